@@ -1,0 +1,1 @@
+"""The faces of MixSplit: command line, TOPP tools, KNIME export and reports."""

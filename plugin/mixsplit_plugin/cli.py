@@ -1,0 +1,102 @@
+"""The ``mixsplit`` command."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from mixsplit import MixSplitError, __version__
+from mixsplit.options import Option
+from mixsplit_plugin.command import Call, Command, ExecutionSettings, Port
+from mixsplit_plugin.commands import COMMANDS
+from mixsplit_plugin.console import one_line, progress_bars, show_log
+
+PATH = click.Path(path_type=Path, readable=False)
+
+
+class _ListCommand(click.Command):
+    """Lets a list option take several values after one flag, as in ``--runs a.mzML b.mzML``."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        spread: list[str] = []
+        listing = False
+        for word in args:
+            if listing and not word.startswith("-") and spread[-1] != "--runs":
+                spread.append("--runs")
+            listing = word == "--runs" or (listing and not word.startswith("-"))
+            spread.append(word)
+        return super().parse_args(ctx, spread)
+
+
+def _port_parameter(port: Port) -> click.Parameter:
+    if port.positional:
+        return click.Argument([port.name], type=PATH, nargs=-1 if port.many else 1, required=port.required)
+    flags = [f"--{port.name.replace('_', '-')}", *filter(None, [port.short])]
+    metavar = "DIR" if port.kind == "folder" else "FILE"
+    return click.Option(
+        flags, type=PATH, multiple=port.many, required=port.required, help=port.help, metavar=metavar
+    )
+
+
+def _setting_parameter(option: Option) -> click.Parameter:
+    flag = option.name.replace("_", "-")
+    shared: dict[str, Any] = {"default": option.default, "help": option.help, "show_default": True}
+    if isinstance(option.default, bool):
+        return click.Option([f"--{flag}/--no-{flag}"], **shared)
+    many = isinstance(option.default, tuple)
+    kind = click.Choice(option.choices) if option.choices else str if many else type(option.default)
+    return click.Option([f"--{flag}"], type=kind, multiple=many, metavar=option.metavar or None, **shared)
+
+
+def _click_command(command: Command[Any]) -> click.Command:
+    settings = command.settings.options()
+    execution = ExecutionSettings.options() if command.distributed else ()
+
+    def run(quiet: bool, **given: Any) -> None:
+        files = {
+            p.name: list(given[p.name] if p.many else filter(None, [given[p.name]])) for p in command.ports
+        }
+        chosen = command.settings(**{option.name: given[option.name] for option in settings})
+        where = ExecutionSettings(**{option.name: given[option.name] for option in execution})
+        with progress_bars(not quiet) as progress:
+            summary = command.execute(Call(files, chosen, where, progress))
+        for line in summary:
+            click.echo(one_line(line))
+
+    arguments = [f"{port.name.upper()}: {port.help}" for port in command.ports if port.positional]
+    return _ListCommand(
+        command.words[-1],
+        callback=run,
+        help="\n\n".join([command.summary, *arguments]),
+        params=[
+            *map(_port_parameter, command.ports),
+            *map(_setting_parameter, sorted((*settings, *execution), key=lambda option: option.advanced)),
+            click.Option(["--no-progress", "quiet"], is_flag=True, help="Show no progress bar."),
+        ],
+    )
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="mixsplit")
+def cli() -> None:
+    """Find every peptide in an MS/MS spectrum, with its abundance and its own error rate."""
+
+
+@cli.group()
+def library() -> None:
+    """Build, inspect and export spectral libraries."""
+
+
+for _command in COMMANDS:
+    (library if _command.words[0] == "library" else cli).add_command(_click_command(_command))
+
+
+def main() -> None:
+    """Run the command line; an expected failure ends in one line and exit status 1."""
+    show_log()
+    try:
+        cli(prog_name="mixsplit")
+    except MixSplitError as error:
+        click.echo(f"Error: {one_line(error)}", err=True)
+        sys.exit(1)

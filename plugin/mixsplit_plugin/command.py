@@ -1,0 +1,91 @@
+"""How a job is declared, once, for both the command line and the TOPP tool."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Generic, Literal, TypeVar
+
+from mixsplit.options import Settings, option
+from mixsplit.outputs import check_outputs, together
+from mixsplit.progress import Progress
+
+if TYPE_CHECKING:
+    from mixsplit.execution import Executor
+
+S = TypeVar("S", bound=Settings)
+
+
+@dataclass(frozen=True)
+class Port:
+    """Files that a job reads or writes.
+
+    ``name`` is the command-line option (``--name``) and ``topp`` the TOPP parameter. ``formats`` are
+    extensions without the dot; an output has exactly one. A ``folder`` is an output folder.
+    """
+
+    name: str
+    topp: str
+    kind: Literal["input", "output", "folder"]
+    formats: tuple[str, ...]
+    help: str
+    required: bool = False
+    many: bool = False
+    positional: bool = False
+    short: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExecutionSettings(Settings):
+    """Where the work is done. Results never depend on these, and never record them."""
+
+    threads: int = option(0, "Threads to use; 0 means one per core.", minimum=0, maximum=4096)
+    broker: str = option("", "Redis URL of a pool of workers, such as redis://host:6379/0.", metavar="URL")
+
+
+@dataclass(frozen=True)
+class Call(Generic[S]):
+    """One call of a command. ``files`` holds a list, perhaps empty, for each port's name."""
+
+    files: Mapping[str, list[Path]]
+    settings: S
+    execution: ExecutionSettings
+    progress: Progress
+
+    def file(self, port: str) -> Path | None:
+        """Return the one file of a port, if it was given."""
+        return next(iter(self.files[port]), None)
+
+    @contextmanager
+    def executor(self) -> Iterator["Executor"]:
+        """Yield the executor that the call asks for."""
+        from mixsplit.execution import LocalExecutor
+
+        yield LocalExecutor(self.execution.threads)
+
+
+@dataclass(frozen=True)
+class Command(Generic[S]):
+    """A job: its words on the command line, its TOPP name, its files and its settings.
+
+    ``run`` imports what it needs, does the job and returns the closing summary's lines.
+    A ``distributed`` job takes `ExecutionSettings`.
+    """
+
+    words: tuple[str, ...]
+    tool: str
+    summary: str
+    ports: tuple[Port, ...]
+    settings: type[S]
+    run: Callable[[Call[S]], list[str]]
+    distributed: bool = True
+
+    def execute(self, call: Call[S]) -> list[str]:
+        """Check the paths, then run the job so that it leaves all of its outputs or none."""
+
+        def paths(kind: str) -> list[Path]:
+            return [path for port in self.ports if port.kind == kind for path in call.files[port.name]]
+
+        check_outputs(paths("output"), paths("input"))
+        with together():
+            return self.run(call)

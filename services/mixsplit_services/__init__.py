@@ -1,0 +1,1 @@
+"""Celery workers on Redis, and the executor that feeds them."""

@@ -1,0 +1,69 @@
+"""The one way to make a numba kernel: cached per user, free of the GIL, and announced when it compiles."""
+
+import hashlib
+import logging
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+from mixsplit.folders import cache_folder
+from mixsplit.version import __version__
+
+F = TypeVar("F", bound=Callable[..., Any])
+log = logging.getLogger(__name__)
+
+
+def kernel(function: F) -> F:
+    """Compile ``function`` on first use. Kernels check no bounds: validate what you pass them."""
+    return _jit(function, "never")
+
+
+def inlined(function: F) -> F:
+    """Like `kernel`, for a few lines that other kernels call in their inner loops."""
+    return _jit(function, "always")
+
+
+def _jit(function: F, inline: str) -> F:
+    # numba picks a function's cache folder as it is decorated; other users of numba keep theirs.
+    theirs = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(cache_folder("kernels") / _fingerprint(function.__module__))
+    try:
+        jit = numba.njit(cache=True, nogil=True, error_model="numpy", inline=inline, no_cfunc_wrapper=True)
+        return cast(F, jit(function))
+    finally:
+        numba.config.CACHE_DIR = theirs
+
+
+@cache
+def _fingerprint(module_name: str) -> str:
+    """Hash a module with those whose kernels and tuples it imports; numba alone watches only one file."""
+    module = sys.modules[module_name]
+    imported = {
+        value.__module__
+        for value in vars(module).values()
+        if hasattr(value, "py_func") or (isinstance(value, type) and issubclass(value, tuple))
+    }
+    parts = [_fingerprint(name) for name in sorted(imported - {module_name}) if name.startswith("mixsplit")]
+    digest = hashlib.sha256(Path(module.__file__ or "").read_bytes())
+    digest.update(" ".join([__version__, *parts]).encode())
+    return digest.hexdigest()[:16]
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    announced = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("mixsplit"):
+            self.announced = True
+            log.info("Compiling for this machine. This happens once, and takes under a minute.")
+
+    def on_end(self, ended: Any) -> None:
+        """Say nothing: one compilation follows another."""
+
+
+event.register("numba:compile", _Announcer())

@@ -1,0 +1,1 @@
+"""From scores to error rates: rescoring, q-values and PEPs."""

@@ -1,0 +1,10 @@
+"""The largest input that MixSplit takes. Each limit lies well above what instruments and libraries hold."""
+
+MAX_PEAKS = 2_000_000
+"""Points in one spectrum, profile points included."""
+MAX_LINE_LENGTH = 4 * 2**20
+"""Characters in one line of a text file."""
+MAX_MZ = 100_000.0
+MAX_CHARGE = 100
+MAX_PEPTIDE_LENGTH = 150
+MAX_DECOMPRESSED_BYTES = 2**40

@@ -1,0 +1,1 @@
+"""MixGF: ion models, PRM spectra and generating functions."""

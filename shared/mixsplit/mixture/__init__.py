@@ -1,0 +1,1 @@
+"""M-SPLIT: the projected-cosine filter, the pair search and further components."""

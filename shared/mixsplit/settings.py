@@ -1,0 +1,70 @@
+"""The settings of a search and of a library build. Importing this module is cheap."""
+
+import math
+from dataclasses import dataclass
+
+from mixsplit.errors import SettingsError
+from mixsplit.options import Settings, option
+from mixsplit.tolerance import Tolerance
+
+DEFAULT_HALF_WINDOW = 1.5
+"""Half width in m/z that ``window="auto"`` uses where a file gives no isolation window."""
+
+
+def parse_tolerance(text: str) -> Tolerance | None:
+    """Return the tolerance that ``text`` names, or None for ``auto``."""
+    return None if text.strip().lower() == "auto" else Tolerance.parse(text)
+
+
+def parse_window(text: str) -> float | None:
+    """Return the half width in m/z: infinite for ``open``, None for ``auto``."""
+    word = text.strip().lower()
+    if word in ("auto", "open"):
+        return None if word == "auto" else math.inf
+    try:
+        half_width = float(word)
+    except ValueError:
+        half_width = math.nan
+    if not 0 < half_width < math.inf:
+        raise SettingsError(f"{text!r} is not auto, open or a half width in m/z above 0")
+    return half_width
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeededSettings(Settings):
+    """Settings of a job that makes random choices."""
+
+    seed: int = option(1, "Seed of every random choice, decoys included.", minimum=0, maximum=2**31 - 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LibrarySettings(SeededSettings):
+    """How a library is built."""
+
+    shards: int = option(1, "Number of precursor m/z ranges to cut it into.", minimum=1, maximum=1024)
+    max_q_value: float = option(
+        0.01, "Of identification files, take the matches up to this q-value.", minimum=0, maximum=1
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchSettings(SeededSettings):
+    """Everything that decides a search's results."""
+
+    fragment_tolerance: str = option(
+        "auto",
+        "Fragment tolerance, such as 0.02Da or 20ppm; auto measures it in a first pass.",
+        check=parse_tolerance,
+        metavar="auto|0.02Da|20ppm",
+    )
+    window: str = option(
+        "auto",
+        "Half width of the precursor window in m/z. auto takes each spectrum's isolation window, or "
+        f"{DEFAULT_HALF_WINDOW} if it has none; open applies no precursor filter.",
+        check=parse_window,
+        metavar="auto|HALF_WIDTH|open",
+    )
+    fdr: float = option(
+        0.01, "Report target components up to this q-value; 1 writes everything.", minimum=0, maximum=1
+    )
+    max_peptides: int = option(3, "Most peptides to look for in one spectrum.", minimum=1, maximum=16)
