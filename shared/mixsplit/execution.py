@@ -15,7 +15,7 @@ from typing import Any, Protocol
 from mixsplit.errors import ExecutionError
 
 Message = dict[str, Any]
-"""String keys; the values are None, bool, int, float, str, bytes, NumPy arrays, or lists and dicts of them."""
+"""String keys; a value is None, bool, int, float, str, bytes, a NumPy array, or a list or dict of those."""
 
 HANDLERS = {
     "search": "mixsplit.engine:search_batch",
