@@ -20,20 +20,25 @@ log = logging.getLogger(__name__)
 
 def kernel(function: F) -> F:
     """Compile ``function`` on first use. Kernels check no bounds: validate what you pass them."""
-    return _jit(function, "never")
+    return _jit(function)
+
+
+def lean(function: F) -> F:
+    """Like `kernel`, for one that makes no array: it counts no references, so calls to it are cheap."""
+    return _jit(function, _nrt=False)
 
 
 def inlined(function: F) -> F:
     """Like `kernel`, for a few lines that other kernels call in their inner loops."""
-    return _jit(function, "always")
+    return _jit(function, inline="always")
 
 
-def _jit(function: F, inline: str) -> F:
+def _jit(function: F, **options: object) -> F:
     # numba picks a function's cache folder as it is decorated; other users of numba keep theirs.
     theirs = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(cache_folder("kernels") / _fingerprint(function.__module__))
     try:
-        jit = numba.njit(cache=True, nogil=True, error_model="numpy", inline=inline, no_cfunc_wrapper=True)
+        jit = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
         return cast(F, jit(function))
     finally:
         numba.config.CACHE_DIR = theirs
