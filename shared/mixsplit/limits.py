@@ -5,6 +5,11 @@ MAX_PEAKS = 2_000_000
 MAX_LINE_LENGTH = 4 * 2**20
 """Characters in one line of a text file."""
 MAX_MZ = 100_000.0
+MAX_INTENSITY = 1e30
 MAX_CHARGE = 100
 MAX_PEPTIDE_LENGTH = 150
 MAX_DECOMPRESSED_BYTES = 2**40
+MAX_EXPANSION = 200
+"""How many times its own size a gzip file may unpack to, once past `MAX_RECORD_LENGTH` bytes."""
+MAX_RECORD_LENGTH = 128 * 2**20
+"""Characters in one spectrum, library entry or protein, as its file writes it."""

@@ -1,0 +1,236 @@
+"""The one place that opens, unpacks and decodes input files.
+
+Every reader here streams in bounded memory, sees through gzip, and raises only `InputError`.
+Text arrives without a byte-order mark and with ``\\n`` for every kind of line end.
+"""
+
+import codecs
+import gzip
+import re
+import stat
+import zlib
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from itertools import chain
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+from mixsplit import limits
+from mixsplit.errors import EmptyInputError, InputError, MissingInputError, UnreadableInputError
+from mixsplit.outputs import StrPath
+
+CHUNK_BYTES = 2**18
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_ARCHIVES = {
+    b"PK\x03\x04": "zip",
+    b"BZh9": "bzip2",
+    b"\xfd7zXZ": "xz",
+    b"(\xb5/\xfd": "zstd",
+    b"7z\xbc": "7z",
+}
+# Windows' code page 1252 is Latin-1 with letters and punctuation in place of its control codes.
+_WINDOWS = {code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(0x80, 0xA0)}
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,2}|[eE][+-]0\d\d)?", re.ASCII)
+
+
+class Block(NamedTuple):
+    """Whole lines of a file, with the number of the first (from 1)."""
+
+    line: int
+    text: str
+
+    def place(self, offset: int = 0) -> str:
+        """Name the line that holds ``text[offset]``, for an error or a skip."""
+        return f"line {self.line_at(offset)}"
+
+    def line_at(self, offset: int) -> int:
+        """Return the number of the line that holds ``text[offset]``."""
+        return self.line + self.text.count("\n", 0, offset)
+
+
+def open_file(path: StrPath) -> BinaryIO:
+    """Open a regular, non-empty file as it is on disk."""
+    try:
+        status = Path(path).stat()
+        if not stat.S_ISREG(status.st_mode):
+            kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a pipe or a device"
+            raise UnreadableInputError(path, f"is {kind}, not a file")
+        if status.st_size == 0:
+            raise EmptyInputError(path, "is empty")
+        return Path(path).open("rb")
+    except (FileNotFoundError, NotADirectoryError) as error:
+        raise MissingInputError(path, "does not exist") from error
+    except OSError as error:
+        raise UnreadableInputError(path, f"cannot be read: {error.strerror}") from error
+
+
+def read_bytes(path: StrPath) -> Generator[bytes, None, None]:
+    """Yield a file's content in pieces, unpacked if its first bytes are those of gzip."""
+    with open_file(path) as file:
+        size = 0
+        try:
+            packed = file.read(2) == b"\x1f\x8b"
+            file.seek(0)
+            stream = gzip.GzipFile(fileobj=file) if packed else file
+            while data := stream.read(CHUNK_BYTES):
+                size += len(data)
+                if packed:
+                    _check_expansion(path, file.tell(), size)
+                yield data
+        except EOFError as error:
+            raise InputError(path, "is truncated: its gzip data ends early") from error
+        except (gzip.BadGzipFile, zlib.error) as error:
+            raise InputError(path, f"has damaged gzip data ({error})") from error
+        except OSError as error:
+            raise UnreadableInputError(path, f"cannot be read: {error.strerror}") from error
+    if size == 0:
+        raise EmptyInputError(path, "is empty")
+
+
+def read_head(path: StrPath) -> bytes:
+    """Return the first piece of `read_bytes`, by which binary formats are told apart."""
+    with closing(read_bytes(path)) as pieces:
+        return next(pieces)
+
+
+def read_head_text(path: StrPath) -> str:
+    """Return the start of a text file, by which text formats are told apart. It may end within a line."""
+    with closing(read_utf8(path)) as pieces:
+        return _decode(next(pieces, b""))
+
+
+def read_utf8(path: StrPath) -> Generator[bytes, None, None]:
+    """Yield pieces cut anywhere, with UTF-16 and UTF-32 turned to UTF-8 and legacy bytes left alone."""
+    with closing(read_bytes(path)) as pieces:
+        first = next(pieces)
+        for magic, name in _ARCHIVES.items():
+            if first.startswith(magic):
+                raise InputError(path, f"is packed with {name}; unpack it, or pack it with gzip")
+        encoding = _wide_encoding(first)
+        data = chain([first.removeprefix(codecs.BOM_UTF8)], pieces)
+        for piece in _recode(path, data, encoding) if encoding else data:
+            if b"\0" in piece:
+                raise InputError(path, "holds binary data where text should be")
+            yield piece
+
+
+def read_chunks(path: StrPath) -> Iterator[Block]:
+    """Yield all of a file's text, in large pieces of whole lines. The last line may lack its ``\\n``."""
+    line, rest, blank = 1, b"", True
+    for piece in chain(_unix_line_ends(read_utf8(path)), [None]):
+        data = rest + (piece or b"")
+        first_end = data.find(b"\n", len(rest))
+        if (first_end if first_end >= 0 else len(data)) > limits.MAX_LINE_LENGTH:
+            cause = f"is longer than the limit of {limits.MAX_LINE_LENGTH:,} characters"
+            raise InputError(path, cause, f"line {line}")
+        end = len(data) if piece is None else data.rfind(b"\n") + 1
+        text, rest = _decode(data[:end]), data[end:]
+        if text:
+            blank = blank and text.isspace()
+            yield Block(line, text)
+            line += text.count("\n")
+    if blank:
+        raise EmptyInputError(path, "is empty")
+
+
+def read_lines(path: StrPath) -> Iterator[tuple[int, str]]:
+    """Yield each line's number and its text without the line end. Blank lines are included."""
+    for line, text in read_chunks(path):
+        yield from enumerate(text.removesuffix("\n").split("\n"), line)
+
+
+def read_blocks(path: StrPath, keyword: str) -> Iterator[Block]:
+    """Cut a file before each line that starts with ``keyword``, in any case and after any blanks.
+
+    The first block is whatever precedes the first such line, and may be empty.
+    """
+    keyword = keyword.lower()
+    line, size = 1, 0
+    parts: list[str] = []
+    for _, chunk in read_chunks(path):
+        done = 0
+        for start in _line_starts(chunk, keyword):
+            text = "".join([*parts, chunk[done:start]]) if parts else chunk[done:start]
+            yield Block(line, text)
+            line += text.count("\n")
+            parts, size, done = [], 0, start
+        parts.append(chunk[done:])
+        size += len(parts[-1])
+        if size > limits.MAX_RECORD_LENGTH:
+            cause = f"starts a record longer than the limit of {limits.MAX_RECORD_LENGTH:,} characters"
+            raise InputError(path, cause, f"line {line}")
+    yield Block(line, "".join(parts))
+
+
+def parse_number(word: str) -> float | None:
+    """Return the finite number that a word spells, with a decimal point or comma, or else None."""
+    word = word.strip()
+    return float(word.replace(",", ".")) if len(word) < 100 and _NUMBER.fullmatch(word) else None
+
+
+def quote(text: str) -> str:
+    """Show a piece of a user's file within a one-line message."""
+    text = text.strip()
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def _check_expansion(path: StrPath, packed: int, unpacked: int) -> None:
+    if unpacked > limits.MAX_DECOMPRESSED_BYTES:
+        raise InputError(path, f"unpacks to more than the limit of {limits.MAX_DECOMPRESSED_BYTES:,} bytes")
+    if unpacked > max(limits.MAX_RECORD_LENGTH, limits.MAX_EXPANSION * packed):
+        raise InputError(path, f"unpacks to more than the limit of {limits.MAX_EXPANSION} times its size")
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    """Recognise UTF-16 or UTF-32 by its mark, or UTF-16 by the zero in every other byte."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0:512:2], head[1:512:2]
+    for zeros, letters, encoding in (odd, even, "utf-16-le"), (even, odd, "utf-16-be"):
+        if 2 * zeros.count(0) > len(zeros) and 10 * letters.count(0) < len(letters):
+            return encoding
+    return None
+
+
+def _recode(path: StrPath, pieces: Iterator[bytes], encoding: str) -> Iterator[bytes]:
+    try:
+        for text in codecs.iterdecode(pieces, encoding):
+            yield text.encode()
+    except UnicodeError as error:
+        raise InputError(path, f"is truncated or damaged {encoding.upper()} text") from error
+
+
+def _unix_line_ends(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    after_return = False
+    for piece in pieces:
+        data = piece.removeprefix(b"\n") if after_return else piece
+        after_return = piece.endswith(b"\r")
+        yield data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
+
+
+def _decode(data: bytes) -> str:
+    """Decode UTF-8, or Latin-1 for each line that is not. Joined files carry marks inside: drop them."""
+    try:
+        return data.decode().replace("\ufeff", "")
+    except UnicodeDecodeError:
+        if b"\n" in data:
+            return "\n".join(map(_decode, data.split(b"\n")))
+        return data.decode("latin-1").translate(_WINDOWS)
+
+
+def _line_starts(chunk: str, keyword: str) -> Iterator[int]:
+    """Find lines by `str.find`, which is several times faster than an anchored regular expression."""
+    lowered = (chunk if chunk.isascii() else chunk.encode("ascii", "replace").decode()).lower()
+    found = lowered.find(keyword)
+    while found >= 0:
+        start = lowered.rfind("\n", 0, found) + 1
+        if start == found or chunk[start:found].isspace():
+            yield start
+        end = lowered.find("\n", found)
+        found = lowered.find(keyword, end) if end >= 0 else -1
