@@ -15,6 +15,8 @@ from itertools import chain
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
+import numpy as np
+
 from mixsplit import limits
 from mixsplit.errors import EmptyInputError, InputError, MissingInputError, UnreadableInputError
 from mixsplit.outputs import StrPath
@@ -33,8 +35,10 @@ _ARCHIVES = {
     b"(\xb5/\xfd": "zstd",
     b"7z\xbc": "7z",
 }
-# Windows' code page 1252 is Latin-1 with letters and punctuation in place of its control codes.
-_WINDOWS = {code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(0x80, 0xA0)}
+# A byte that is not UTF-8 is read in Windows' superset of Latin-1. Joined files hold marks inside.
+_REPAIRS = {0xDC00 + code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(128, 256)}
+_REPAIRS[ord("\ufeff")] = ""
+_NOT_TEXT = re.compile("[\udc80-\udcff\ufeff]+")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,2}|[eE][+-]0\d\d)?", re.ASCII)
 
 
@@ -99,43 +103,57 @@ def read_head(path: StrPath) -> bytes:
 
 
 def read_head_text(path: StrPath) -> str:
-    """Return the start of a text file, by which text formats are told apart. It may end within a line."""
-    with closing(read_utf8(path)) as pieces:
-        return _decode(next(pieces, b""))
+    """Return the first piece of `read_text`, by which text formats are told apart."""
+    with closing(read_text(path)) as pieces:
+        return next(pieces, "")
 
 
-def read_utf8(path: StrPath) -> Generator[bytes, None, None]:
-    """Yield pieces cut anywhere, with UTF-16 and UTF-32 turned to UTF-8 and legacy bytes left alone."""
+def read_text(path: StrPath) -> Generator[str, None, None]:
+    """Yield a file's text in pieces cut anywhere. It may be in UTF-8, UTF-16, UTF-32 or Latin-1."""
     with closing(read_bytes(path)) as pieces:
         first = next(pieces)
         for magic, name in _ARCHIVES.items():
             if first.startswith(magic):
                 raise InputError(path, f"is packed with {name}; unpack it, or pack it with gzip")
-        encoding = _wide_encoding(first)
-        data = chain([first.removeprefix(codecs.BOM_UTF8)], pieces)
-        for piece in _recode(path, data, encoding) if encoding else data:
-            if b"\0" in piece:
+        encoding = _wide_encoding(first) or "utf-8"
+        errors = "surrogateescape" if encoding == "utf-8" else "strict"
+        decoder = codecs.getincrementaldecoder(encoding)(errors)
+        held = ""
+        for piece in chain([first], pieces, [b""]):
+            try:
+                text = held + decoder.decode(piece, final=not piece)
+            except UnicodeError as error:
+                raise InputError(path, f"is truncated or damaged {encoding.upper()} text") from error
+            if "\0" in text:
                 raise InputError(path, "holds binary data where text should be")
-            yield piece
+            held = "\r" if piece and text.endswith("\r") else ""  # its "\n" may open the next piece
+            if text := _tidy(text.removesuffix(held)):
+                yield text
+
+
+def read_utf8(path: StrPath) -> Iterator[bytes]:
+    """Yield the pieces of `read_text` in UTF-8."""
+    return map(str.encode, read_text(path))
 
 
 def read_chunks(path: StrPath) -> Iterator[Block]:
     """Yield all of a file's text, in large pieces of whole lines. The last line may lack its ``\\n``."""
-    line, rest, blank = 1, b"", True
-    for piece in chain(_unix_line_ends(read_utf8(path)), [None]):
-        data = rest + (piece or b"")
-        first_end = data.find(b"\n", len(rest))
-        if (first_end if first_end >= 0 else len(data)) > limits.MAX_LINE_LENGTH:
+    line, rest, blank = 1, "", True
+    for piece in read_text(path):
+        blank = blank and piece.isspace()
+        first_end = piece.find("\n")
+        if len(rest) + (first_end if first_end >= 0 else len(piece)) > limits.MAX_LINE_LENGTH:
             cause = f"is longer than the limit of {limits.MAX_LINE_LENGTH:,} characters"
             raise InputError(path, cause, f"line {line}")
-        end = len(data) if piece is None else data.rfind(b"\n") + 1
-        text, rest = _decode(data[:end]), data[end:]
-        if text:
-            blank = blank and text.isspace()
-            yield Block(line, text)
-            line += text.count("\n")
+        end = piece.rfind("\n") + 1
+        if end:
+            yield Block(line, rest + piece[:end])
+            line, rest = line + _count_lines(piece), ""
+        rest += piece[end:]
     if blank:
         raise EmptyInputError(path, "is empty")
+    if rest:
+        yield Block(line, rest)
 
 
 def read_lines(path: StrPath) -> Iterator[tuple[int, str]]:
@@ -198,30 +216,15 @@ def _wide_encoding(head: bytes) -> str | None:
     return None
 
 
-def _recode(path: StrPath, pieces: Iterator[bytes], encoding: str) -> Iterator[bytes]:
-    try:
-        for text in codecs.iterdecode(pieces, encoding):
-            yield text.encode()
-    except UnicodeError as error:
-        raise InputError(path, f"is truncated or damaged {encoding.upper()} text") from error
+def _tidy(text: str) -> str:
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text if text.isascii() else _NOT_TEXT.sub(lambda found: found[0].translate(_REPAIRS), text)
 
 
-def _unix_line_ends(pieces: Iterator[bytes]) -> Iterator[bytes]:
-    after_return = False
-    for piece in pieces:
-        data = piece.removeprefix(b"\n") if after_return else piece
-        after_return = piece.endswith(b"\r")
-        yield data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
-
-
-def _decode(data: bytes) -> str:
-    """Decode UTF-8, or Latin-1 for each line that is not. Joined files carry marks inside: drop them."""
-    try:
-        return data.decode().replace("\ufeff", "")
-    except UnicodeDecodeError:
-        if b"\n" in data:
-            return "\n".join(map(_decode, data.split(b"\n")))
-        return data.decode("latin-1").translate(_WINDOWS)
+def _count_lines(text: str) -> int:
+    """Count line ends several times faster than `str.count`, on a long text."""
+    return int(np.count_nonzero(np.frombuffer(text.encode(), np.uint8) == ord("\n")))
 
 
 def _line_starts(chunk: str, keyword: str) -> Iterator[int]:

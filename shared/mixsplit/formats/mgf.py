@@ -1,0 +1,158 @@
+"""Mascot generic format: blocks from ``BEGIN IONS`` to ``END IONS``, with ``KEY=value`` lines and peaks."""
+
+import re
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from mixsplit.errors import InputError
+from mixsplit.formats.peaklist import parse_peaks, scan_peaks
+from mixsplit.formats.scan import Place, Scan
+from mixsplit.formats.text import Block, parse_number, quote, read_blocks
+from mixsplit.outputs import StrPath, atomic
+from mixsplit.spectrum import Peaks, Spectrum
+from mixsplit.version import __version__
+
+BEGIN_IONS = re.compile(r"^[^\S\n]*+begin[ \t_]*+ions[^\w\n]*+$", re.I | re.M)
+_END_IONS = re.compile(r"\n[^\S\n]*+end[ \t_]*+ions[^\w\n]*+$", re.I | re.M)
+_FIELD = re.compile(r"^[^\S\n]*+([A-Za-z_][^=\n]*+)=(.*)", re.M)
+_FIELD_OR_COMMENT = r"[^\S\n]*+(?:[A-Za-z_][^=\n]*+=|[#!/]|;(?!;)).*"
+_HEADER = re.compile(rf"(?:\s*+{_FIELD_OR_COMMENT})*+")
+_NO_PEAK = re.compile(rf"^{_FIELD_OR_COMMENT}", re.M)
+_STRAY = re.compile(
+    r"^[^\S\n]*+(?:\d++[.,]?\d*+[ \t;]++\d.*|end[ \t_]*+ions.*|b(?:e|eg|egi)?\Z)", re.I | re.M
+)
+_CHARGE = re.compile(r"([+-]?)(\d{1,9}(?:\.\d+|,0+)?)([+-]*)")
+_BETWEEN_CHARGES = re.compile(r"(?:[\s;/&]|,(?!0)|and|or)+", re.I)
+_FIRST_TIME = re.compile(r"(\d++(?:\.\d++|,\d++(?=\s*[-s]))?)\s*+(?:s|sec|[-,;][\d\s.,;-]++)", re.I)
+
+
+class Ions(NamedTuple):
+    """One block. Its fields have keys in capitals, and include a default ``CHARGE`` from the file's head."""
+
+    fields: dict[str, str]
+    peaks: Peaks
+    line: int
+
+
+def read_ions(path: StrPath) -> Iterator[Ions]:
+    """Yield the blocks of a file with their fields as written, for runs and annotated libraries alike."""
+    blocks = read_blocks(path, "begin")
+    defaults = _between_blocks(path, next(blocks), 0)
+    for block in blocks:
+        text = block.text
+        begin = BEGIN_IONS.match(text)
+        if not begin:
+            found = quote(text.partition("\n")[0])
+            raise InputError(path, f"expected BEGIN IONS, but found {found}", block.place())
+        end = _END_IONS.search(text, max(0, len(text) - 16)) or _END_IONS.search(text)
+        if not end:
+            raise InputError(path, "this BEGIN IONS has no END IONS; the file is truncated", block.place())
+        fields, peaks = _fields_and_peaks(path, block, begin.end(), end.start())
+        yield Ions(defaults | fields, peaks, block.line)
+        if text[end.end() :].strip():
+            defaults |= _between_blocks(path, block, end.end())
+
+
+def read_mgf(path: StrPath) -> Iterator[Scan]:
+    """Yield every block as a scan."""
+    for index, (fields, peaks, line) in enumerate(read_ions(path)):
+        place = Place(path, line)
+        precursor_mz, charges = parse_precursor(fields, place)
+        title = fields.get("TITLE") or f"index={index}"
+        time, isolation = parse_retention_time(fields, place), _isolation(fields)
+        level = place.integer(fields.get("MSLEVEL"), "MSLEVEL") or 2
+        yield Scan(Spectrum(title, index, peaks, precursor_mz, charges, time, isolation), line, level)
+
+
+def parse_precursor(fields: dict[str, str], place: Place) -> tuple[float | None, tuple[int, ...]]:
+    """Return the m/z and the charges. A charge in ``PEPMASS=500.25 1200.5 2+`` overrides ``CHARGE``."""
+    text = fields.get("PEPMASS") or fields.get("PRECURSOR_MZ") or ""
+    words = text.replace(";", " ").replace(", ", " ").split() or [""]
+    if len(words) == 1 and text.count(".") > 1:
+        words = text.split(",")
+    signed = len(words) == 2 and words[1].endswith(("+", "-"))
+    charges = parse_charges(" ".join(words[1 if signed else 2 :]), place) if len(words) > 1 else ()
+    return place.mz(words[0], "PEPMASS"), charges or parse_charges(fields.get("CHARGE", ""), place)
+
+
+def parse_charges(text: str, place: Place) -> tuple[int, ...]:
+    """Read charges such as ``2``, ``+2``, ``2.0+``, ``2+ and 3+`` or ``1+,2+``."""
+    words = [text] if len(text) < 3 else _BETWEEN_CHARGES.split(re.sub(r"(?<=\d) (?=[+-](?!\d))", "", text))
+    return place.charges(map(_sign_first, words))
+
+
+def parse_retention_time(fields: dict[str, str], place: Place) -> float | None:
+    """Return the retention time in seconds. Of a range or a list, as summed scans have, take the first."""
+    for key, seconds in ("RTINSECONDS", 1), ("RTINMINUTES", 60):
+        if text := fields.get(key):
+            time = parse_number(text)
+            if time is None:
+                first = _FIRST_TIME.fullmatch(text)
+                time = place.number(first[1] if first else text, key)
+            return None if time is None else time * seconds
+    return None
+
+
+def write_mgf(path: StrPath, spectra: Iterable[Spectrum], comments: Iterable[str] = ()) -> None:
+    """Write spectra, below comment lines that hold the version and each of ``comments``."""
+    with (
+        atomic(path) as temporary,
+        temporary.open("w", encoding="utf-8", errors="replace", newline="\n") as out,
+    ):
+        out.writelines(f"# {_one_line(text)}\n" for text in [f"MixSplit {__version__}", *comments])
+        out.writelines(map(_format_block, spectra))
+
+
+def _fields_and_peaks(path: StrPath, block: Block, start: int, end: int) -> tuple[dict[str, str], Peaks]:
+    header = _HEADER.match(block.text, start, end)
+    assert header, "the pattern matches the empty string"
+    lines = scan_peaks(path, block, header.end(), end)
+    if lines.end == end:
+        return _fields(header[0]), lines.peaks
+    body = block.text[start:end]  # fields or comments stand among the peaks
+    return _fields(body), parse_peaks(path, Block(block.line, _NO_PEAK.sub("", body))).peaks
+
+
+def _fields(text: str) -> dict[str, str]:
+    return {key.rstrip().upper(): value.strip() for key, value in _FIELD.findall(text)}
+
+
+def _between_blocks(path: StrPath, block: Block, start: int) -> dict[str, str]:
+    """Return the defaults that are set outside any block. Peaks there show that a block lost its start."""
+    if stray := _STRAY.search(block.text, start):
+        cause = f"{quote(stray[0])} is outside BEGIN IONS and END IONS; the file is truncated or damaged"
+        raise InputError(path, cause, block.place(stray.start()))
+    return {key: value for key, value in _fields(block.text[start:]).items() if key == "CHARGE"}
+
+
+def _sign_first(word: str) -> str:
+    match = _CHARGE.fullmatch(word)
+    return ("-" if "-" in word else "") + match[2] if match else word
+
+
+def _isolation(fields: dict[str, str]) -> tuple[float, float] | None:
+    if "ISOLATION_WINDOW" not in fields:
+        return None
+    match [parse_number(word) for word in fields["ISOLATION_WINDOW"].split()]:
+        case [float(low), float(high)] if 0 <= low < high:
+            return low, high
+    return None
+
+
+def _format_block(spectrum: Spectrum) -> str:
+    lines = ["BEGIN IONS", f"TITLE={_one_line(spectrum.native_id)}"]
+    if spectrum.precursor_mz is not None:
+        lines.append(f"PEPMASS={spectrum.precursor_mz:.6f}")
+    if spectrum.charges:
+        lines.append("CHARGE=" + " and ".join(f"{charge}+" for charge in spectrum.charges))
+    if spectrum.retention_time is not None:
+        lines.append(f"RTINSECONDS={spectrum.retention_time:.4f}")
+    if spectrum.isolation is not None:
+        lines.append("ISOLATION_WINDOW={:.6f} {:.6f}".format(*spectrum.isolation))
+    mz, intensity = spectrum.peaks
+    lines += map("%.6f %.7g".__mod__, zip(mz.tolist(), intensity.tolist(), strict=True))
+    return "\n".join([*lines, "END IONS", "", ""])
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.replace("\0", "").splitlines())

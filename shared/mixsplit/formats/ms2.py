@@ -1,0 +1,68 @@
+"""The ms2 format (McDonald et al., 2004): an S line, then I, Z and D lines, then peaks."""
+
+import re
+from collections.abc import Iterator
+
+from mixsplit.errors import InputError
+from mixsplit.formats.peaklist import parse_peaks
+from mixsplit.formats.scan import Place, Scan
+from mixsplit.formats.text import Block, quote, read_blocks
+from mixsplit.outputs import StrPath
+from mixsplit.peptide import PROTON
+from mixsplit.spectrum import Spectrum
+
+SCAN_LINE = re.compile(r"^[ \t]*+S[ \t;]++\d++[ \t;]++\d", re.I | re.M)
+_LABELLED_LINES = re.compile(r"(?:\s*+(?:[HSIZD]\b|#).*)*+", re.I)
+_STRAY = re.compile(r"^[ \t]*+(?:\d++[.,]?\d*+|Z)[ \t;]++\d.*", re.I | re.M)
+_MINUTES = {"rtime", "rettime"}
+
+
+def read_ms2(path: StrPath) -> Iterator[Scan]:
+    """Yield every scan, named ``scan=N`` after the first number of its S line."""
+    blocks = read_blocks(path, "s")
+    head = next(blocks)
+    if stray := _STRAY.search(head.text):
+        raise InputError(path, f"{quote(stray[0])} comes before the first S line", head.place(stray.start()))
+    for index, block in enumerate(blocks):
+        yield Scan(_spectrum(path, block, index), block.line)
+
+
+def _spectrum(path: StrPath, block: Block, index: int) -> Spectrum:
+    place = Place(path, block.line)
+    # The format has no end mark. Its writers end every line, so a last line without an end was cut.
+    if not block.text.rstrip(" \t").endswith("\n"):
+        cause = "the last line has no line end, so the file may be truncated; if it is whole, add one"
+        raise InputError(path, cause, block.place(len(block.text)))
+    header = _LABELLED_LINES.match(block.text)
+    assert header, "the pattern matches the empty string"
+    rows = [line.lower().replace(";", " ").split() for line in header[0].split("\n")]
+    if len(rows[0]) < 3 or rows[0][0] != "s":
+        found = quote(block.text.partition("\n")[0])
+        raise place.error(f"expected S, two scan numbers and an m/z, but found {found}")
+    precursor_mz = place.mz(rows[0][3]) if len(rows[0]) > 3 else None
+    charge_words, minutes = [], None
+    for offset, row in enumerate(rows):
+        here = Place(path, block.line + offset)
+        match row:
+            case ["z", charge, *rest]:
+                charge_words.append(charge)
+                precursor_mz = precursor_mz or _mz_from_mass(here, charge, rest)
+            case ["i", name, value, *_] if name in _MINUTES:
+                minutes = here.number(value, "retention time")
+    # Where files were joined, the H lines of the next follow the peaks.
+    peaks = parse_peaks(path, block, header.end(), _end_of_peaks(block.text, header.end())).peaks
+    native_id = f"scan={place.integer(rows[0][1], 'scan number')}"
+    seconds = None if minutes is None else 60 * minutes
+    return Spectrum(native_id, index, peaks, precursor_mz, place.charges(charge_words), seconds)
+
+
+def _end_of_peaks(text: str, start: int) -> int:
+    found = text.find("\nH", start)
+    is_header = found >= 0 and _LABELLED_LINES.fullmatch(text[found:].rstrip())
+    return found if is_header else len(text)
+
+
+def _mz_from_mass(place: Place, charge_word: str, rest: list[str]) -> float | None:
+    """Return the m/z that a Z line's charge and singly protonated mass stand for."""
+    charges, mass = place.charges([charge_word]), place.mz(rest[0], "mass") if rest else None
+    return (mass - PROTON) / charges[0] + PROTON if mass and charges and charges[0] > 0 else None

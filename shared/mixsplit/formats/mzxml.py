@@ -1,0 +1,100 @@
+"""mzXML 2 and 3, with scans side by side or nested in their parents."""
+
+import math
+import re
+from collections.abc import Iterator
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from mixsplit.arrays import Array
+from mixsplit.formats import binary
+from mixsplit.formats.markup import read_records
+from mixsplit.formats.peaklist import clean_peaks
+from mixsplit.formats.scan import Place, Scan
+from mixsplit.formats.text import quote
+from mixsplit.outputs import StrPath
+from mixsplit.spectrum import Peaks, Spectrum
+
+_DURATION = re.compile(r"P(?:([^DT]++)D)?T?(?:([^HMS]++)H)?(?:([^MS]++)M)?(?:([^S]++)S)?", re.I)
+_SECONDS_IN = (86400, 3600, 60, 1)
+_NUMBER_TYPES = {"32": ">f4", "64": ">f8"}
+_IS_PROFILE = {"0": True, "false": True, "1": False, "true": False}
+
+
+def read_mzxml(path: StrPath) -> Iterator[Scan]:
+    """Yield every scan, of any MS level, named ``scan=N``."""
+    is_profile, index = None, 0
+    for place, element in read_records(path, {"scan", "dataProcessing"}, {"peaks", "precursorMz"}):
+        declared = _IS_PROFILE.get(element.get("centroided", ""))
+        if element.tag == "scan":
+            yield _scan(element, index, is_profile if declared is None else declared, place)
+            index += 1
+        elif declared is not None and is_profile is not False:
+            is_profile = declared
+
+
+def _scan(element: Element, index: int, is_profile: bool | None, place: Place) -> Scan:
+    precursor = element.find("precursorMz")
+    mz, charges, isolation = None, place.charges([]), None
+    if precursor is not None:
+        mz = place.mz(precursor.text)
+        charges = place.charges([precursor.get("precursorCharge")])
+        charges = charges or place.charges(precursor.get("possibleCharges", "").split(","))
+        width = place.number(precursor.get("windowWideness"), "window width")
+        if mz and width and width > 0:
+            isolation = place.window(mz - width / 2, mz + width / 2)
+    native_id = f"scan={element.get('num')}" if element.get("num") else f"index={index}"
+    seconds = _seconds(element.get("retentionTime", "").strip(), place)
+    level = place.integer(element.get("msLevel"), "MS level") or (1 if precursor is None else 2)
+    low, high = (place.number(element.get(name), name) for name in ("startMz", "endMz"))
+    return Scan(
+        Spectrum(native_id, index, _peaks(element, place), mz, charges, seconds, isolation),
+        place.line,
+        level,
+        is_profile,
+        is_negative=element.get("polarity") == "-",
+        mz_range=(low or 0.0, high or math.inf),
+        faims_voltage=place.number(element.get("compensationVoltage"), "compensation voltage"),
+    )
+
+
+def _seconds(text: str, place: Place) -> float | None:
+    """Read a duration such as ``PT1M30.5S``, or bare seconds."""
+    if not (duration := _DURATION.fullmatch(text)):
+        return place.number(text, "retention time")
+    parts = (place.number(part, "retention time") or 0.0 for part in duration.groups())
+    return sum(part * seconds for part, seconds in zip(parts, _SECONDS_IN, strict=True))
+
+
+def _peaks(scan: Element, place: Place) -> Peaks:
+    mz = intensity = np.empty(0)
+    for element in scan.findall("peaks"):
+        content = element.get("contentType") or element.get("pairOrder") or "m/z-int"
+        if content == "m/z-int":
+            pairs = _array(element, place)
+            mz, intensity = pairs[0::2], pairs[1::2]
+        elif content == "m/z":
+            mz = _array(element, place)
+        elif content == "intensity":
+            intensity = _array(element, place)
+        elif content == "m/z ruler":
+            raise place.error("the peaks are stored on an m/z ruler; convert the run to mzML")
+    declared = place.integer(scan.get("peaksCount"), "peak count")
+    if declared is not None and len(mz) < declared:
+        raise place.error(f"the peak list holds {len(mz):,} of its {declared:,} peaks")
+    return clean_peaks(mz, intensity, place.path, f"line {place.line}")
+
+
+def _array(element: Element, place: Place) -> Array:
+    precision, compression = element.get("precision", "32"), element.get("compressionType", "none")
+    if precision not in _NUMBER_TYPES:
+        raise place.error(f"the precision {quote(precision)} is neither 32 nor 64")
+    if compression not in ("none", "zlib"):
+        raise place.error(f"the compression {quote(compression)} is unknown")
+    try:
+        return binary.plain(
+            binary.unpack(element.text or "", compression == "zlib"), _NUMBER_TYPES[precision]
+        )
+    except ValueError as error:
+        raise place.error(f"the peak list {error}") from error

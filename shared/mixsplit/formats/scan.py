@@ -1,0 +1,85 @@
+"""What each run format yields, before `runs` decides which scans can be searched."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from mixsplit import limits
+from mixsplit.errors import InputError
+from mixsplit.formats.text import parse_number, quote
+from mixsplit.outputs import StrPath
+from mixsplit.spectrum import Spectrum
+
+_NO_VALUE = {"", "nan", "-nan", "na", "n/a", "none", "null", "unknown", "?"}
+
+
+class Scan(NamedTuple):
+    """A spectrum of any kind, as its file has it.
+
+    Attributes
+    ----------
+    level
+        The MS level, or 0 for what is no mass spectrum, such as a UV trace.
+    is_profile
+        None where the file does not say.
+    mz_range
+        The lowest and highest m/z that the instrument scanned.
+    faims_voltage
+        The compensation voltage. Scans at different voltages see different ions.
+    """
+
+    spectrum: Spectrum
+    line: int
+    level: int = 2
+    is_profile: bool | None = None
+    is_negative: bool = False
+    mz_range: tuple[float, float] = (0.0, math.inf)
+    faims_voltage: float | None = None
+
+
+class Place(NamedTuple):
+    """A line of a file, and the reading of values that stand there."""
+
+    path: StrPath
+    line: int
+
+    def error(self, cause: str) -> InputError:
+        """Return the error for a fault at this line."""
+        return InputError(self.path, cause, f"line {self.line}")
+
+    def number(self, word: str | None, name: str) -> float | None:
+        """Read a number that may be absent, blank or NaN."""
+        if word is None:
+            return None
+        value = parse_number(word)
+        if value is None and word.strip().lower() not in _NO_VALUE:
+            raise self.error(f"the {name} {quote(word)} is not a number")
+        return value
+
+    def integer(self, word: str | None, name: str) -> int | None:
+        """Like `number`, for a whole one."""
+        value = self.number(word, name)
+        if value is not None and not value.is_integer():
+            raise self.error(f"the {name} {value:g} is not a whole number")
+        return None if value is None else int(value)
+
+    def mz(self, word: str | None, name: str = "precursor m/z") -> float | None:
+        """Read an m/z. Writers put 0 or -1 where they have none."""
+        value = self.number(word, name)
+        if value is not None and value > limits.MAX_MZ:
+            raise self.error(f"the {name} {value:g} is past the limit of {limits.MAX_MZ:g}")
+        return value if value is not None and value > 0 else None
+
+    def charges(self, words: Iterable[str | None]) -> tuple[int, ...]:
+        """Read charges, in order and without repeats. Writers put 0 where they have none."""
+        charges = dict.fromkeys(filter(None, [self.integer(word, "charge") for word in words]))
+        for charge in charges:
+            if abs(charge) > limits.MAX_CHARGE:
+                raise self.error(f"the charge {charge:g} is past the limit of {limits.MAX_CHARGE}")
+        return tuple(charges)
+
+    def window(self, low: float, high: float) -> tuple[float, float]:
+        """Check the bounds of an isolation window."""
+        if high > limits.MAX_MZ:
+            raise self.error(f"the isolation window reaches {high:g}, past the limit of {limits.MAX_MZ:g}")
+        return max(low, 0.0), high
