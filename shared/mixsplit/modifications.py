@@ -185,7 +185,7 @@ def modification_named(name: str) -> Modification:
 
 @lru_cache(maxsize=2**14)
 def _resolve(spelling: str, sites: frozenset[str]) -> tuple[Modification, ...]:
-    """Read the first of ProForma's alternatives that can be read. One mass may stand for two modifications."""
+    """Read the first of ProForma's alternatives that can be read. A mass may be two modifications."""
     alternatives = [part.partition("#")[0].strip() for part in spelling.split("|")]
     alternatives = [part for part in alternatives if part and not part.casefold().startswith("info:")]
     for text in alternatives:

@@ -1,0 +1,165 @@
+"""Tables with one row per fragment, as DIA-NN, Spectronaut, OpenSWATH, FragPipe and PeakView write them."""
+
+import csv
+import re
+from array import array
+from collections.abc import Iterator
+from itertools import chain, islice
+from operator import itemgetter
+
+import numpy as np
+
+from mixsplit.arrays import offsets_of
+from mixsplit.errors import InputError
+from mixsplit.formats.drafts import Draft, accessions, parse_charge, parse_flag
+from mixsplit.formats.peaklist import clean_peaks
+from mixsplit.formats.text import parse_number, quote, read_lines
+from mixsplit.outputs import StrPath
+
+# Each meaning's column names, best first, in lower case and without punctuation.
+_COLUMNS = {
+    "fragment": "productmz fragmentmz q3",
+    "intensity": "libraryintensity relativeintensity relativefragmentintensity fragmentintensity intensity",
+    "precursor": "precursormz q1",
+    "peptide": "labeledpeptide labeledsequence modifiedpeptidesequence fullunimodpeptidename modifiedpeptide "
+    "modifiedsequence modificationsequence fullpeptidename",
+    "sequence": "peptidesequence strippedpeptide strippedsequence sequence peptide",
+    "charge": "precursorcharge precz charge",
+    "decoy": "decoy isdecoy",
+    "group": "transitiongroupid precursorid",
+    "proteins": "proteinids proteinid uniprotids proteingroups proteingroup uniprotid proteinname proteins",
+    "time": "normalizedretentiontime irt trrecalibrated retentiontime rt rtdetected",
+    "mobility": "precursorionmobility ionmobility im",
+    "detecting": "detectingtransition",
+}
+_IDENTITY = ("peptide", "sequence", "charge", "precursor", "decoy", "group")
+_DETAILS = ("proteins", "time", "mobility")
+_LINES_ABOVE_HEADER = 20
+_NO_VALUE = frozenset({"", "na", "nan", "n/a", "#n/a", "null"})
+
+
+def is_assay_table(head: str) -> bool:
+    """Tell whether one of a file's first lines names the columns of a library."""
+    return any(map(_header, head.split("\n", _LINES_ABOVE_HEADER)[:_LINES_ABOVE_HEADER]))
+
+
+def _header(line: str) -> tuple[str, dict[str, int]] | None:
+    """Return the delimiter and each meaning's column, if the line is a header."""
+    for delimiter in "\t;,|":
+        names = [re.sub("[^a-z0-9]", "", name.lower()) for name in line.split(delimiter)]
+        found = {
+            meaning: names.index(known[0])
+            for meaning, spellings in _COLUMNS.items()
+            if (known := [name for name in spellings.split() if name in names])
+        }
+        if ("fragment" in found and len(found) > 1) or {"precursor", "intensity"} <= found.keys():
+            return delimiter, found
+    return None
+
+
+def read_assay_table(path: StrPath) -> Iterator[Draft]:
+    """Yield each precursor. Its rows need not stand together, so the peaks are gathered first."""
+    columns, rows = _rows(path)
+    identity = itemgetter(*(columns.get(meaning, -1) for meaning in _IDENTITY))
+    details = itemgetter(*(columns.get(meaning, -1) for meaning in _DETAILS))
+    peak = itemgetter(columns["fragment"], columns["intensity"], columns.get("detecting", -1))
+    numbers: dict[tuple[str, ...], int] = {}
+    firsts = []
+    owners, mzs, intensities = array("q"), array("d"), array("d")
+    for line, row in rows:
+        if (number := numbers.get(key := identity(row))) is None:
+            number = numbers.setdefault(tuple(map(str.strip, key)), len(numbers))
+        if number == len(firsts):
+            firsts.append((line, *details(row)))
+        mz, intensity, detecting = peak(row)
+        if detecting and parse_flag(detecting) is False:
+            continue
+        try:
+            values = float(mz), float(intensity)
+        except ValueError:
+            values = _careful_peak(path, line, mz, intensity)
+        owners.append(number)
+        mzs.append(values[0])
+        intensities.append(values[1])
+    order = np.argsort(owners, kind="stable")
+    offsets = offsets_of(np.bincount(owners, minlength=len(firsts)))
+    all_mz, all_intensity = np.asarray(mzs), np.asarray(intensities)
+    for (peptide, sequence, charge, precursor, decoy, _), number in numbers.items():
+        line, proteins, time, mobility = firsts[number]
+        place, own = f"line {line}", order[offsets[number] : offsets[number + 1]]
+        is_decoy = parse_flag(decoy)
+        if is_decoy is None and decoy.lower() not in _NO_VALUE:
+            raise InputError(path, f"expected 0 or 1 in the decoy column, but found {quote(decoy)}", place)
+        yield Draft(
+            place,
+            clean_peaks(all_mz[own], all_intensity[own], path, place),
+            sequence if peptide.lower() in _NO_VALUE else peptide,
+            charge=parse_charge(charge),
+            precursor_mz=_number(path, line, precursor),
+            proteins=_proteins(proteins),
+            is_decoy=is_decoy,
+            retention_time=parse_number(time),
+            ion_mobility=parse_number(mobility),
+        )
+
+
+def _rows(path: StrPath) -> tuple[dict[str, int], Iterator[tuple[int, list[str]]]]:
+    lines = read_lines(path)
+    for number, line in islice(lines, _LINES_ABOVE_HEADER):
+        if header := _header(line):
+            delimiter, columns = header
+            for meaning, example in ("fragment", "ProductMz"), ("intensity", "LibraryIntensity"):
+                if meaning not in columns:
+                    raise InputError(path, f"has no {meaning} column, such as {example}", f"line {number}")
+            return columns, _cells(path, lines, line, delimiter, max(columns.values()) + 1)
+    raise InputError(path, "has no header that names a library's columns, such as ProductMz")
+
+
+def _cells(
+    path: StrPath, lines: Iterator[tuple[int, str]], header: str, delimiter: str, needed: int
+) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row with an empty cell at its end, which stands in for any absent column."""
+    width = header.count(delimiter) + 1
+    shortest_before = last_width = width
+    number = 0
+    for number, line in lines:
+        if line == header or line.startswith("#") or not line.strip(delimiter + ' \t"'):
+            continue
+        try:
+            following = chain([line], (text + " " for _, text in lines))
+            row = next(csv.reader(following, delimiter=delimiter)) if '"' in line else line.split(delimiter)
+        except csv.Error as error:
+            raise InputError(
+                path, f"has a quotation mark that is never closed ({error})", f"line {number}"
+            ) from error
+        if len(row) > width and any(map(str.strip, row[width:])):
+            raise InputError(path, f"has {len(row)} cells, but the header has {width}", f"line {number}")
+        shortest_before, last_width = min(shortest_before, last_width), len(row)
+        row += [""] * max(needed + 1 - len(row), 1)
+        yield number, row
+    if last_width < shortest_before:
+        raise InputError(
+            path, f"is truncated: the last row has {last_width} of {width} cells", f"line {number}"
+        )
+
+
+def _careful_peak(path: StrPath, line: int, mz: str, intensity: str) -> tuple[float, float]:
+    if "." in mz + intensity and "," in mz + intensity:
+        cause = f"has the numbers {quote(mz)} and {quote(intensity)}"
+        raise InputError(path, f"{cause}; use one decimal mark and no thousands separator", f"line {line}")
+    return _number(path, line, mz) or 0.0, _number(path, line, intensity) or 0.0
+
+
+def _number(path: StrPath, line: int, text: str) -> float | None:
+    number = parse_number(text)
+    if number is None and text.strip().lower() not in _NO_VALUE:
+        raise InputError(path, f"expected a number, but found {quote(text)}", f"line {line}")
+    return number
+
+
+def _proteins(text: str) -> tuple[str, ...]:
+    """Read ``A;B``, or SpectraST's counted ``2/A/B``."""
+    if text.strip().lower() in _NO_VALUE:
+        return ()
+    counted = re.fullmatch(r"((?:DECOY_)?)[0-9]+/(.+)", text.strip())
+    return accessions((counted[1] + name for name in counted[2].split("/")) if counted else text.split(";"))
