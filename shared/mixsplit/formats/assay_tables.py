@@ -64,13 +64,13 @@ def read_assay_table(path: StrPath) -> Iterator[Draft]:
     details = itemgetter(*(columns.get(meaning, -1) for meaning in _DETAILS))
     peak = itemgetter(columns["fragment"], columns["intensity"], columns.get("detecting", -1))
     numbers: dict[tuple[str, ...], int] = {}
-    firsts = []
+    firsts: list[tuple[int, tuple[str, ...]]] = []
     owners, mzs, intensities = array("q"), array("d"), array("d")
     for line, row in rows:
         if (number := numbers.get(key := identity(row))) is None:
             number = numbers.setdefault(tuple(map(str.strip, key)), len(numbers))
         if number == len(firsts):
-            firsts.append((line, *details(row)))
+            firsts.append((line, details(row)))
         mz, intensity, detecting = peak(row)
         if detecting and parse_flag(detecting) is False:
             continue
@@ -85,7 +85,7 @@ def read_assay_table(path: StrPath) -> Iterator[Draft]:
     offsets = offsets_of(np.bincount(owners, minlength=len(firsts)))
     all_mz, all_intensity = np.asarray(mzs), np.asarray(intensities)
     for (peptide, sequence, charge, precursor, decoy, _), number in numbers.items():
-        line, proteins, time, mobility = firsts[number]
+        line, (proteins, time, mobility) = firsts[number]
         place, own = f"line {line}", order[offsets[number] : offsets[number + 1]]
         is_decoy = parse_flag(decoy)
         if is_decoy is None and decoy.lower() not in _NO_VALUE:

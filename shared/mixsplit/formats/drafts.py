@@ -194,7 +194,6 @@ def _with_unlisted(peptide: Peptide, charge: int, precursor_mz: float) -> Peptid
         added = [(site, names[letter]) for site, letter in free if names.get(letter)]
         candidates.append(build_peptide(peptide.sequence, listed + added))
     errors = [abs(candidate.mz(charge) - precursor_mz) for candidate in candidates]
-    if min(errors) <= _PROOF:
-        return candidates[errors.index(min(errors))]
-    # Carbamidomethyl alone is so usual that a roughly measured precursor is proof enough.
-    return candidates[0] if errors[0] <= _SLACK else None
+    if errors[0] <= _SLACK:  # Carbamidomethyl alone is so usual that a rough precursor is proof enough.
+        return candidates[0]
+    return candidates[errors.index(min(errors))] if min(errors) <= _PROOF else None

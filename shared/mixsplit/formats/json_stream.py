@@ -1,6 +1,5 @@
 """Reads a JSON object that is too large for memory, one member or array item at a time."""
 
-import codecs
 import json
 import re
 from collections.abc import Iterator
@@ -8,7 +7,7 @@ from typing import Any
 
 from mixsplit import limits
 from mixsplit.errors import InputError
-from mixsplit.formats.text import read_utf8
+from mixsplit.formats.text import read_text
 from mixsplit.outputs import StrPath
 
 _BLANKS = re.compile(r"\s*")
@@ -34,7 +33,7 @@ def read_members(path: StrPath) -> Iterator[tuple[str, Any]]:
 class _Stream:
     def __init__(self, path: StrPath) -> None:
         self.path = path
-        self.pieces = codecs.iterdecode(read_utf8(path), "utf-8", "replace")
+        self.pieces = filter(None, read_text(path))
         self.text, self.at, self.line = "", 0, 1
 
     def read_more(self) -> bool:

@@ -117,7 +117,7 @@ def _text_draft(path: StrPath, block: Block, sets: AttributeSets, is_last: bool)
 
 def read_mzspeclib_json(path: StrPath) -> Iterator[Draft]:
     """Yield each spectrum. The file is read twice, since attribute sets may follow the spectra."""
-    sets = {}
+    sets: dict[tuple[str, str], Attributes] = {}
     place = ""
     try:
         for key, value in read_members(path):
