@@ -10,7 +10,8 @@ from xml.parsers import expat
 
 from mixsplit import limits
 from mixsplit.errors import InputError
-from mixsplit.formats.text import quote, read_head_text, read_utf8
+from mixsplit.formats.fasta import is_decoy_accession
+from mixsplit.formats.text import quote, read_head_text, read_text
 from mixsplit.modifications import PeptideError, parse_peptide
 from mixsplit.outputs import StrPath
 from mixsplit.peptide import Peptide
@@ -116,28 +117,25 @@ class _Reader:
         self.hits: list[Hit] = []
         self.peptides: dict[str, Peptide] = {}
         self.line = 1
-        self.parser = expat.ParserCreate()
+        self.parser = expat.ParserCreate("utf-8")
 
     def parse(self) -> None:
-        # A file in UTF-16 arrives as UTF-8, whatever it declares.
-        if "utf-16" in read_head_text(self.path)[:100].lower():
-            self.parser = expat.ParserCreate("utf-8")
         self.parser.StartElementHandler, self.parser.EndElementHandler = self.start, self.end
         self.parser.StartDoctypeDeclHandler = self.refuse_doctype
-        fed = 0
+        fed, is_read = 0, False
         try:
-            for piece in read_utf8(self.path):
+            for text in read_text(self.path):
+                piece = (text if fed else text.lstrip()).encode()
                 self.parser.Parse(piece)
                 fed += len(piece)
-                if fed - self.parser.CurrentByteIndex > limits.MAX_RECORD_LENGTH:
-                    raise self.error(f"has a tag beyond the limit of {limits.MAX_RECORD_LENGTH:,} characters")
+                if fed - self.parser.CurrentByteIndex > limits.MAX_LINE_LENGTH:
+                    raise self.error(f"has a tag beyond the limit of {limits.MAX_LINE_LENGTH:,} characters")
+            is_read = True
             self.parser.Parse(b"", True)
         except expat.ExpatError as error:
-            is_cut = self.open and fed - self.parser.ErrorByteIndex < 2**12 and error.code in (3, 5, 6)
+            is_cut = is_read and self.open
             cause = "is truncated" if is_cut else f"is not well-formed idXML: {expat.ErrorString(error.code)}"
             raise InputError(self.path, cause, f"line {error.lineno}") from None
-        except (LookupError, ValueError) as error:
-            raise InputError(self.path, f"is in an encoding that cannot be read ({error})") from None
 
     def error(self, cause: str) -> InputError:
         return InputError(self.path, cause, f"line {self.line}")
@@ -214,7 +212,7 @@ class _Reader:
     def is_decoy(self, accession: str) -> bool:
         protein = self.runs[-1].proteins.get(accession)
         label = protein.param("target_decoy") if protein else ""
-        return label == "decoy" if label else accession.lower().startswith(("decoy_", "rev_", "xxx_"))
+        return label == "decoy" if label else is_decoy_accession(accession)
 
     def q_value(self, element: Element, score: float) -> float | None:
         if self.open[-1][1].attributes.get("score_type", "").lower() in _Q_VALUES:

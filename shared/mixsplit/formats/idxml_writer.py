@@ -4,6 +4,7 @@ Each row is a PeptideIdentification of its own, since OpenMS's tools treat the h
 identification as rivals and keep only the best. Each run is an IdentificationRun of its own.
 """
 
+import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,7 +16,8 @@ from typing import Any
 import numpy as np
 
 from mixsplit.arrays import Array
-from mixsplit.formats.openms_peptides import openms_modifications, openms_sequence
+from mixsplit.formats.fasta import is_decoy_accession
+from mixsplit.formats.openms_peptides import openms_spellings
 from mixsplit.formats.xml_text import escape
 from mixsplit.outputs import StrPath, atomic
 from mixsplit.peptide import Peptide
@@ -90,9 +92,11 @@ def write_idxml(path: StrPath, rows: Rows, search: Search) -> None:
     is_decoy = np.asarray(rows.is_decoy, dtype=bool).tolist()
     proteins = [protein_references(*row) for row in zip(rows.peptide, rows.proteins, is_decoy, strict=True)]
     columns = {name: _as_array(values) for name, values in rows.meta.items()}
+    sequences, modifications = openms_spellings(rows.peptide)
+    sequences = list(map(escape, sequences))
     started, numbers = _now(), count()
     with atomic(path) as temporary, temporary.open("w", encoding="utf-8", newline="\n") as out:
-        out.write(_HEAD + _search_parameters(rows, search))
+        out.write(_HEAD + _search_parameters(rows, search, modifications))
         for run, origin in enumerate(_origins(search.runs)):
             chosen = np.flatnonzero(run_of_row == run).tolist()
             decoys = {accession: is_decoy[row] for row in chosen for accession in proteins[row]}
@@ -108,7 +112,8 @@ def write_idxml(path: StrPath, rows: Rows, search: Search) -> None:
                 some = chosen[start : start + _ROWS_AT_ONCE]
                 references = [[ids[accession] for accession in proteins[row]] for row in some]
                 meta = _hit_params(columns, some, search.features)
-                out.writelines(_identifications(rows, some, references, meta, origin))
+                hits = zip([sequences[row] for row in some], references, meta, strict=True)
+                out.writelines(_identifications(rows, some, hits, origin))
             out.write("\t</IdentificationRun>\n")
         out.write("</IdXML>\n")
 
@@ -121,12 +126,8 @@ def protein_references(peptide: Peptide, proteins: Iterable[str], is_decoy: bool
     """
     accessions = [accession for accession in proteins if accession] or [NO_PROTEIN_PREFIX + peptide.sequence]
     if is_decoy:
-        accessions = [a if _is_marked(a.lower()) else DECOY_PREFIX + a for a in accessions]
+        accessions = [a if is_decoy_accession(a) else DECOY_PREFIX + a for a in accessions]
     return list(dict.fromkeys(accessions))
-
-
-def _is_marked(accession: str) -> bool:
-    return "decoy" in accession or accession.startswith(("rev_", "reverse", "xxx_"))
 
 
 def user_param(name: str, value: object, depth: int) -> str:
@@ -160,14 +161,12 @@ def _origins(runs: Sequence[StrPath]) -> list[str]:
     return [f"{stem}.idXML" if is_clear else f"{stem}_{n}.idXML" for n, stem in enumerate(stems, 1)]
 
 
-def _search_parameters(rows: Rows, search: Search) -> str:
+def _search_parameters(rows: Rows, search: Search, modifications: list[str]) -> str:
     def tolerance(name: str, value: Tolerance | None) -> str:
         value = value or Tolerance()
         return f'{name}="{value.ppm or value.da:g}" {name}_ppm="{str(bool(value.ppm)).lower()}"'
 
     charges = np.asarray(rows.charge, dtype=np.int64)
-    modified = {peptide for peptide in rows.peptide if peptide.modifications}
-    modifications = sorted({name for peptide in modified for name in openms_modifications(peptide)})
     record = {"version": __version__, "library_hash": search.library_hash, **search.settings}
     return "".join(
         [
@@ -201,8 +200,9 @@ def _protein_identification(
 
 
 def _identifications(
-    rows: Rows, chosen: list[int], references: list[list[str]], meta: list[str], origin: str
+    rows: Rows, chosen: list[int], hits: Iterable[tuple[str, list[str], str]], origin: str
 ) -> Iterator[str]:
+    """Spell the chosen rows. ``hits`` has each one's sequence, protein IDs and UserParam lines."""
     opening = (
         f'\t\t<PeptideIdentification score_type="{escape(rows.score_type)}" '
         f'higher_score_better="{str(rows.higher_score_better).lower()}" significance_threshold="0"'
@@ -210,20 +210,21 @@ def _identifications(
     closing = f"\t\t\t</PeptideHit>\n{user_param('file_origin', origin, 3) if origin else ''}"
     labels = [user_param("target_decoy", label, 4) for label in ("target", "decoy")]
     sharing = [user_param("protein_references", label, 4) for label in ("unique", "non-unique")]
-    for row, ids, params in zip(chosen, references, meta, strict=True):
+    columns = (rows.mz, rows.retention_time, rows.spectrum_reference, rows.score, rows.charge, rows.is_decoy)
+    picked = [c[chosen].tolist() if isinstance(c, np.ndarray) else [c[n] for n in chosen] for c in columns]
+    for (sequence, ids, params), mz, time, reference, score, charge, is_decoy in zip(
+        hits, *picked, strict=True
+    ):
         yield (
-            f"{opening}{_measure('MZ', rows.mz[row])}{_measure('RT', rows.retention_time[row])} "
-            f'spectrum_reference="{escape(rows.spectrum_reference[row])}">\n'
-            f'\t\t\t<PeptideHit score="{_score(float(rows.score[row]))}" '
-            f'sequence="{escape(openms_sequence(rows.peptide[row]))}" charge="{int(rows.charge[row])}" '
-            f'protein_refs="{" ".join(ids)}">\n'
-            f"{labels[bool(rows.is_decoy[row])]}{sharing[len(ids) > 1]}{params}"
+            f'{opening}{_measure("MZ", mz)}{_measure("RT", time)} spectrum_reference="{escape(reference)}">\n'
+            f'\t\t\t<PeptideHit score="{_score(float(score))}" sequence="{sequence}" charge="{int(charge)}" '
+            f'protein_refs="{" ".join(ids)}">\n{labels[bool(is_decoy)]}{sharing[len(ids) > 1]}{params}'
             f"{closing}\t\t</PeptideIdentification>\n"
         )
 
 
 def _score(value: float) -> str:
-    return repr(value).replace("nan", "NaN").replace("inf", "INF")
+    return repr(value) if math.isfinite(value) else repr(value).upper().replace("NAN", "NaN")
 
 
 def _measure(name: str, value: float | None) -> str:

@@ -1,7 +1,12 @@
 """Modified peptides, spelled so that every OpenMS from 2.6 on loads them with the right mass."""
 
+from collections.abc import Iterable
+from functools import cache
+
 from mixsplit import unimod
 from mixsplit.peptide import N_TERMINUS, Modification, Peptide
+
+_USUAL_SITES = {record.modification.name: record.sites for record in unimod.COMMON}
 
 
 def openms_sequence(peptide: Peptide) -> str:
@@ -14,23 +19,27 @@ def openms_sequence(peptide: Peptide) -> str:
     >>> openms_sequence(parse_peptide("[Acetyl]-AM[Oxidation]K[+123.4567]"))
     '.(Acetyl)AM(Oxidation)K[+123.4567]'
     """
-    if not peptide.modifications:
-        return peptide.sequence
+    return _spell(peptide, set())
+
+
+def openms_spellings(peptides: Iterable[Peptide]) -> tuple[list[str], list[str]]:
+    """Return each peptide's `openms_sequence`, and the modifications named, such as ``Oxidation (M)``."""
+    named: set[str] = set()
+    spell = cache(lambda peptide: _spell(peptide, named))
+    return [spell(peptide) if peptide.modifications else peptide.sequence for peptide in peptides], sorted(
+        named
+    )
+
+
+def _spell(peptide: Peptide, named: set[str]) -> str:
     parts = ["", *peptide.sequence, ""]
     for site, group in _by_site(peptide).items():
-        name = _name(peptide.sequence, site, group)
-        dot = "" if 0 <= site < len(peptide.sequence) else "."
-        parts[site + 1] += dot + (f"({name})" if name else f"[{sum(m.mass for m in group):+.4f}]")
+        text = f"[{sum(modification.mass for modification in group):+.4f}]"
+        if kind := _named_site(peptide.sequence, site, group):
+            named.add(f"{group[0].name} ({kind})")
+            text = f"({group[0].name})"
+        parts[site + 1] += text if 0 <= site < len(peptide.sequence) else "." + text
     return "".join(parts)
-
-
-def openms_modifications(peptide: Peptide) -> set[str]:
-    """Return a peptide's named modifications as search parameters list them, such as ``Oxidation (M)``."""
-    return {
-        f"{name} ({_usual_site(peptide.sequence, site, name)})"
-        for site, group in _by_site(peptide).items()
-        if (name := _name(peptide.sequence, site, group))
-    }
 
 
 def _by_site(peptide: Peptide) -> dict[int, list[Modification]]:
@@ -43,18 +52,19 @@ def _by_site(peptide: Peptide) -> dict[int, list[Modification]]:
         groups.setdefault(N_TERMINUS if is_pyro else site, []).append(modification)
     # OpenMS may take a mass on an end residue for a terminal modification, and drop the one that is there.
     for terminus, end in ((N_TERMINUS, 0), (len(sequence), len(sequence) - 1)):
-        if terminus in groups and end in groups and not _name(sequence, end, groups[end]):
+        if terminus in groups and end in groups and not _named_site(sequence, end, groups[end]):
             groups[terminus] += groups.pop(end)
     return groups
 
 
-def _name(sequence: str, site: int, group: list[Modification]) -> str:
-    return group[0].name if len(group) == 1 and _usual_site(sequence, site, group[0].name) else ""
+def _named_site(sequence: str, site: int, group: list[Modification]) -> str:
+    return _usual_site(sequence, site, group[0].name) if len(group) == 1 else ""
 
 
 def _usual_site(sequence: str, site: int, name: str) -> str:
-    record = unimod.common_record(name)
-    if not record or record.modification.name != name:
-        return ""
-    kinds = {sequence[site]} if 0 <= site < len(sequence) else unimod.sites_at(sequence, site)
-    return min(record.sites & kinds, default="")
+    """Return the kind of site under which OpenMS lists a common modification here, or empty text."""
+    usual = _USUAL_SITES.get(name, frozenset())
+    if 0 <= site < len(sequence):
+        return sequence[site] if sequence[site] in usual else ""
+    end = "N-term" if site < 0 else "C-term"
+    return min((kind for kind in usual & unimod.sites_at(sequence, site) if end in kind), default="")
