@@ -1,7 +1,6 @@
 """The ``mixsplit`` command."""
 
 import sys
-from pathlib import Path
 from typing import Any
 
 import click
@@ -9,10 +8,10 @@ import click
 from mixsplit import MixSplitError, __version__
 from mixsplit.options import Option
 from mixsplit_plugin.command import Call, Command, ExecutionSettings, Port
-from mixsplit_plugin.commands import COMMANDS
+from mixsplit_plugin.commands import COMMANDS, hosts
+from mixsplit_plugin.commands.example import example
+from mixsplit_plugin.commands.inspect import PATH, extract, info
 from mixsplit_plugin.console import one_line, progress_bars, show_log
-
-PATH = click.Path(path_type=Path, readable=False)
 
 
 class _ListCommand(click.Command):
@@ -88,8 +87,13 @@ def library() -> None:
     """Build, inspect and export spectral libraries."""
 
 
+cli.add_command(hosts.openms)
+cli.add_command(hosts.knime)
 for _command in COMMANDS:
     (library if _command.words[0] == "library" else cli).add_command(_click_command(_command))
+cli.add_command(example)
+library.add_command(info)
+library.add_command(extract)
 
 
 def main() -> None:
