@@ -309,7 +309,7 @@ def parse_rule(text: str) -> ModificationRule:
         {f"{terminus}-term {residue}".strip() for residue in ("", *residues)} if terminus else set(residues)
     )
     try:
-        found = _resolve(f"+{rule[1]}" if rule[1][0].isdecimal() else rule[1], frozenset(sites))
+        found = _resolve(f"+{rule[1]}" if re.fullmatch("[0-9.]+", rule[1]) else rule[1], frozenset(sites))
     except PeptideError:
         found = ()
     if len(found) != 1 or not abs(found[0].mass) < MAX_MZ:

@@ -143,4 +143,5 @@ def modifications_near(mass: float, tolerance: float, sites: Set[str] | None = N
         for record in all_records()
         if abs(record.modification.mass - mass) <= tolerance and (sites is None or record.sites & sites)
     ]
-    return sorted(found, key=lambda known: (common_record(known.name) is None, abs(known.mass - mass)))
+    ranks = {record.modification: rank for rank, record in enumerate(COMMON)}
+    return sorted(found, key=lambda known: (ranks.get(known, len(ranks)), abs(known.mass - mass)))

@@ -4,7 +4,7 @@ import csv
 import re
 from array import array
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import islice
 from operator import itemgetter
 
 import numpy as np
@@ -125,13 +125,14 @@ def _cells(
     for number, line in lines:
         if line == header or line.startswith("#") or not line.strip(delimiter + ' \t"'):
             continue
-        try:
-            following = chain([line], (text + " " for _, text in lines))
-            row = next(csv.reader(following, delimiter=delimiter)) if '"' in line else line.split(delimiter)
-        except csv.Error as error:
-            raise InputError(
-                path, f"has a quotation mark that is never closed ({error})", f"line {number}"
-            ) from error
+        row = line.split(delimiter)
+        if '"' in line:
+            try:
+                row = next(csv.reader([line], delimiter=delimiter, strict=True))
+            except csv.Error as error:
+                if len(row) != width or delimiter != "\t":  # Tools write tabs, and quote nothing.
+                    cause = "has a quotation mark that is not closed; the file may be truncated"
+                    raise InputError(path, cause, f"line {number}") from error
         if len(row) > width and any(map(str.strip, row[width:])):
             raise InputError(path, f"has {len(row)} cells, but the header has {width}", f"line {number}")
         shortest_before, last_width = min(shortest_before, last_width), len(row)

@@ -87,9 +87,9 @@ def _fields(header: str) -> dict[str, str]:
 
 def _first_number(fields: Mapping[str, str], keys: tuple[str, ...]) -> float | None:
     for key in keys:
-        if text := fields.get(key):
-            values = text.split(",")  # SpectraST gives three retention times, the last being the median.
-            if (number := parse_number(values[2] if len(values) == 3 else text)) is not None:
+        if key in fields:
+            values = fields[key].split(",")  # SpectraST gives three times, the last being the median.
+            if (number := parse_number(values[2] if len(values) == 3 else fields[key])) is not None:
                 return number
     return None
 

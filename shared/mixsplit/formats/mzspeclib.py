@@ -112,6 +112,8 @@ def _text_draft(path: StrPath, block: Block, sets: AttributeSets, is_last: bool)
         _text_attributes(block.text[start:end]) for start, end in spans["spectrum"] + spans["analyte"]
     )
     draft = read_declared_peaks(path, block, dict(spectrum).get(_PEAK_COUNT), *spans["peaks"][0], is_last)
+    if draft.is_short and is_last:
+        raise InputError(path, "is truncated: the last spectrum lacks some of its peaks", draft.place)
     return _describe(draft, spectrum, analytes, sets)
 
 
