@@ -11,6 +11,7 @@ from mixsplit_plugin.command import Call, Command, ExecutionSettings, Port
 from mixsplit_plugin.commands import COMMANDS, hosts
 from mixsplit_plugin.commands.example import example
 from mixsplit_plugin.commands.inspect import PATH, extract, info
+from mixsplit_plugin.commands.workers import status, worker
 from mixsplit_plugin.console import one_line, progress_bars, show_log
 
 
@@ -92,6 +93,8 @@ cli.add_command(hosts.knime)
 for _command in COMMANDS:
     (library if _command.words[0] == "library" else cli).add_command(_click_command(_command))
 cli.add_command(example)
+cli.add_command(worker)
+cli.add_command(status)
 library.add_command(info)
 library.add_command(extract)
 

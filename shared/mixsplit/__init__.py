@@ -11,19 +11,28 @@ from mixsplit.settings import LibrarySettings, SearchSettings
 from mixsplit.version import __version__
 
 if TYPE_CHECKING:
-    pass
+    from mixsplit.library.sources import build_library
+    from mixsplit.results import SearchResult
+    from mixsplit.searching import search
 
 # These pull in NumPy and numba, so they load on first use and `--help` stays quick.
-_LAZY: dict[str, str] = {}
+_LAZY: dict[str, str] = {
+    "SearchResult": "mixsplit.results",
+    "build_library": "mixsplit.library.sources",
+    "search": "mixsplit.searching",
+}
 
 __all__ = [
     "InputError",
     "LibrarySettings",
     "MixSplitError",
     "OutputError",
+    "SearchResult",
     "SearchSettings",
     "SettingsError",
     "__version__",
+    "build_library",
+    "search",
 ]
 
 

@@ -52,6 +52,9 @@ class Task:
 class Executor(Protocol):
     """Somewhere to run tasks."""
 
+    def check(self, library: Sharded | None = None) -> None:
+        """Raise ExecutionError now if tasks on this library, or tasks without a shard, could not be done."""
+
     def map(self, tasks: Iterable[Task], library: Sharded | None = None) -> Iterator[Message]:
         """Yield each task's result in order, drawing only a bounded number of tasks ahead.
 
@@ -82,6 +85,12 @@ class LocalExecutor:
     """Runs tasks on this process's threads; 0 threads means one per core."""
 
     threads: int = 0
+
+    def check(self, library: Sharded | None = None) -> None:
+        """Map every shard, so that a damaged or partial library is refused before any work."""
+        if library:
+            for number in range(library.shard_count):
+                library.shard(number)
 
     def map(self, tasks: Iterable[Task], library: Sharded | None = None) -> Iterator[Message]:
         """Yield each task's result in order."""

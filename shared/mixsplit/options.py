@@ -4,6 +4,7 @@ Values are plain (bool, int, float, str or a tuple of str), and their type is th
 """
 
 import dataclasses
+import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -85,6 +86,11 @@ class Settings:
     def record(self) -> dict[str, Value]:
         """Return every setting by name, as results record them."""
         return {declared.name: getattr(self, declared.name) for declared in self.options()}
+
+    def brief(self) -> str:
+        """Return the settings on one line: those that differ from this version's defaults."""
+        changes = [f"{name}={json.dumps(value)}" for name, value in self.changes().items()]
+        return " ".join(changes).replace('"', "") or "defaults"
 
     def changes(self) -> dict[str, Value]:
         """Return the settings that differ from their defaults."""

@@ -65,3 +65,13 @@ def together() -> Iterator[list[tuple[Path, Path]]]:
         for temporary, _ in held:
             with suppress(OSError):
                 temporary.unlink()
+
+
+@contextmanager
+def right_away() -> Iterator[None]:
+    """Let `atomic` rename at once, for a scratch file that the job itself goes on to read."""
+    token = _held.set(None)
+    try:
+        yield
+    finally:
+        _held.reset(token)

@@ -67,4 +67,22 @@ class SearchSettings(SeededSettings):
     fdr: float = option(
         0.01, "Report target components up to this q-value; 1 writes everything.", minimum=0, maximum=1
     )
-    max_peptides: int = option(3, "Most peptides to look for in one spectrum.", minimum=1, maximum=16)
+    max_peptides: int = option(4, "Most peptides to look for in one spectrum.", minimum=1, maximum=16)
+    mixgf: str = option(
+        "product",
+        "A pair's joint probability: single times conditional, or exact (far slower).",
+        choices=("product", "joint"),
+        advanced=True,
+    )
+    candidates: int = option(
+        64,
+        "Entries that the filter keeps by projected cosine, and again by surprise.",
+        minimum=1,
+        maximum=5000,
+        advanced=True,
+    )
+    peaks_per_window: int = option(
+        30, "Keep a peak if it has this rank or better within 50 m/z.", minimum=1, advanced=True
+    )
+    recalibrate: bool = option(True, "Correct each run's systematic mass error.", advanced=True)
+    rescore: bool = option(True, "Learn the score from the data, if there is enough of it.", advanced=True)

@@ -1,8 +1,10 @@
-"""Target-decoy q-values."""
+"""Target-decoy q-values and posterior error probabilities."""
 
 import numpy as np
 
-from mixsplit.arrays import Bools, Floats
+from mixsplit.arrays import Bools, Floats, Ints
+
+GATES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 
 
 def q_values(scores: Floats, is_decoy: Bools) -> Floats:
@@ -19,3 +21,50 @@ def q_values(scores: Floats, is_decoy: Bools) -> Floats:
     targets = np.bincount(level[~is_decoy], minlength=len(levels)).cumsum()
     fdr = np.minimum((decoys + 1) / np.maximum(targets, 1), 1.0)
     return np.asarray(np.minimum.accumulate(fdr[::-1])[::-1][level])
+
+
+def q_values_for(scores: Floats, is_decoy: Bools, counted: Bools) -> Floats:
+    """Return q-values among the ``counted`` matches; any other takes that of the next lower counted score."""
+    order = np.argsort(scores[counted], kind="stable")
+    steps = np.r_[1.0, q_values(scores[counted], is_decoy[counted])[order]]
+    return np.asarray(steps[np.searchsorted(scores[counted][order], scores, "right")])
+
+
+def later_q_values(scores: Floats, is_decoy: Bools, first_q: Floats) -> Floats:
+    """Return q-values of later components, given that of each one's first component.
+
+    At an FDR of t, only spectra whose first component passes t are in play, so only their later components
+    are counted. That is done for each of `GATES`, and a gate serves the levels from the one before it.
+    """
+    best, floor = np.ones(len(scores)), 0.0
+    for gate in GATES:
+        counted = first_q <= gate
+        q = np.maximum(q_values(scores[counted], is_decoy[counted]), first_q[counted])
+        best[counted] = np.minimum(best[counted], np.where(q <= gate, np.maximum(q, floor), 1.0))
+        floor = gate * 1.0001
+    return best
+
+
+def posterior_errors(scores: Floats, is_decoy: Bools, counted: Bools) -> Floats:
+    """Return each match's PEP: the ratio of decoys to targets near its score among the ``counted`` ones.
+
+    The share of decoys is fitted by isotonic regression, with one more decoy at the very top, as in
+    `q_values`.
+    """
+    from scipy.optimize import isotonic_regression
+
+    if not counted.any():
+        return np.ones(len(scores))
+    levels, level, sizes = np.unique(scores[counted], return_inverse=True, return_counts=True)
+    decoys = np.bincount(level, is_decoy[counted])
+    decoys[-1], sizes[-1] = decoys[-1] + 1, sizes[-1] + 1
+    share = isotonic_regression(decoys / sizes, weights=sizes, increasing=False).x.clip(max=0.5)
+    return np.asarray(np.r_[1.0, share / (1 - share)][np.searchsorted(levels, scores, "right")])
+
+
+def group_q_values(scores: Floats, is_decoy: Bools, groups: Ints) -> Floats:
+    """Return for each match the q-value of its group, such as its peptide, which its best match stands for."""
+    _, first, group = np.unique(groups, return_index=True, return_inverse=True)
+    best = np.full(len(first), -np.inf)
+    np.maximum.at(best, group, scores)
+    return np.asarray(q_values(best, is_decoy[first])[group])

@@ -1,0 +1,67 @@
+"""``mixsplit search``, which is also the node MixSplitSearch."""
+
+from mixsplit.settings import SearchSettings
+from mixsplit_plugin.command import Call, Command, Port
+from mixsplit_plugin.commands.library import FASTA_FORMATS, LIBRARY_FORMATS, RUN_FORMATS
+
+
+def _run(call: Call[SearchSettings]) -> list[str]:
+    from mixsplit import search
+
+    with call.executor() as executor:
+        result = search(
+            call.files["runs"],
+            call.files["library"],
+            fasta=call.files["fasta"],
+            ids=call.files["ids"],
+            settings=call.settings,
+            executor=executor,
+            progress=call.progress,
+        )
+        writers = {
+            "output": result.write_idxml,
+            "tsv": result.write_tsv,
+            "residuals": result.write_residuals,
+        }
+        written = []
+        for port, write in writers.items():
+            for path in call.files[port]:
+                write(path)
+                written.append(str(path))
+    return [*result.summary().splitlines(), f"Wrote {', '.join(written)}"]
+
+
+SEARCH = Command(
+    words=("search",),
+    tool="MixSplitSearch",
+    summary="Find the peptides of each spectrum, with their abundances and error rates.",
+    ports=(
+        Port(
+            "runs",
+            "in",
+            "input",
+            RUN_FORMATS,
+            "The runs to search.",
+            required=True,
+            many=True,
+            positional=True,
+        ),
+        Port("library", "lib", "input", LIBRARY_FORMATS, "A built library, or library files.", many=True),
+        Port(
+            "fasta",
+            "fasta",
+            "input",
+            FASTA_FORMATS,
+            "Proteins to map peptides to or, with no library, to search.",
+            many=True,
+        ),
+        Port(
+            "ids", "id", "input", ("idXML",), "Another engine's results for these runs, to add to.", many=True
+        ),
+        Port("output", "out", "output", ("idXML",), "The identifications.", required=True, short="-o"),
+        Port("tsv", "out_tsv", "output", ("tsv",), "A table of the components."),
+        Port("residuals", "out_residuals", "output", ("mgf",), "The peaks that accepted peptides leave."),
+    ),
+    settings=SearchSettings,
+    run=_run,
+)

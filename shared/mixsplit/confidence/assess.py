@@ -1,0 +1,76 @@
+"""Error rates for all the components of a search: first and later ones are scored and counted apart."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from mixsplit.arrays import Array, Bools, Floats, Ints
+from mixsplit.confidence.fdr import GATES, later_q_values, posterior_errors, q_values_for
+from mixsplit.confidence.features import feature_columns, fixed_score, peptide_groups
+from mixsplit.confidence.rescoring import Rescored, rescore
+from mixsplit.library.entries import Entries
+from mixsplit.settings import SearchSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Confidence:
+    """One value for each component. ``fallbacks`` says, for first and later ones, why rescoring was not used."""
+
+    score: Floats
+    q_value: Floats
+    pep: Floats
+    features: dict[str, Floats]
+    fallbacks: tuple[str, str]
+
+
+def assess(
+    components: Array,
+    entries: Entries,
+    place: Ints,
+    given_q: Floats,
+    letters: Array,
+    settings: SearchSettings,
+) -> Confidence:
+    """Return the confidence of components in spectrum order; ``place`` is 0 for the first of a spectrum.
+
+    A component with a ``given_q`` other than NaN keeps it, and is not counted in any error rate.
+    """
+    features = feature_columns(components, entries)
+    matrix, fixed = np.column_stack(list(features.values())), fixed_score(components)
+    groups, is_decoy, is_ours = peptide_groups(entries, letters), entries.is_decoy, np.isnan(given_q)
+
+    def scored(rows: Ints, usable: Bools) -> Rescored:
+        if not settings.rescore:
+            return Rescored(fixed[rows], "turned off")
+        with threadpool_limits(1):
+            return rescore(matrix[rows], fixed[rows], is_decoy[rows], groups[rows], usable, settings.seed)
+
+    score, q, pep = np.zeros((3, len(components)))
+    first = np.flatnonzero(place == 0)
+    firsts = scored(first, is_ours[first])
+    score[first] = firsts.scores
+    q[first] = np.where(
+        is_ours[first], q_values_for(firsts.scores, is_decoy[first], is_ours[first]), given_q[first]
+    )
+    pep[first] = posterior_errors(firsts.scores, is_decoy[first], is_ours[first])
+
+    later = np.flatnonzero(place > 0)
+    first_q, counted = q[later - place[later]], is_ours[later]
+    in_play = counted & (first_q <= GATES[0])
+    if in_play.sum() < counted.sum() / 20:
+        in_play = counted & (first_q <= GATES[3])
+    laters = scored(later, in_play)
+    score[later] = laters.scores
+    # A component is no better than the one that it is conditional on.
+    for depth in range(2, place.max(initial=0) + 1):
+        rows = np.flatnonzero((place == depth) & np.roll(is_ours, 1))
+        score[rows] = np.minimum(score[rows], score[rows - 1])
+    q[later] = given_q[later]
+    q[later[counted]] = later_q_values(score[later[counted]], is_decoy[later[counted]], first_q[counted])
+    pep[later] = posterior_errors(score[later], is_decoy[later], in_play)
+    pep[~is_ours] = np.nan
+    for depth in range(1, place.max(initial=0) + 1):
+        rows = np.flatnonzero((place == depth) & is_ours)
+        q[rows], pep[rows] = np.maximum(q[rows], q[rows - 1]), np.fmax(pep[rows], pep[rows - 1])
+    return Confidence(score, q, pep, features, (firsts.fallback, laters.fallback))

@@ -1,0 +1,66 @@
+"""The features that rescoring weighs. None of them knows whether a component is a decoy."""
+
+import numpy as np
+
+from mixsplit.arrays import Array, Floats, Ints
+from mixsplit.library.entries import Entries
+
+
+def log_odds(components: Array) -> Floats:
+    """Return fragment and precursor evidence, less the log of the number of candidates that had a try."""
+    odds = components["evidence"].astype(np.float64) + components["prior"]
+    return np.asarray(odds - np.log(components["candidates"] + 1.0))
+
+
+def mixgf_odds(components: Array) -> Floats:
+    """Return ``-ln`` of MixGF's probability times the number of candidates; a skipped one counts as p = 1."""
+    surprise = -np.log(10) * np.nan_to_num(components["mixgf_log10_p"].astype(np.float64))
+    return np.asarray(surprise - np.log(components["candidates"] + 1.0))
+
+
+def fixed_score(components: Array) -> Floats:
+    """Return the score that needs no training: the library's evidence and MixGF's, added."""
+    return log_odds(components) + mixgf_odds(components)
+
+
+def feature_columns(components: Array, entries: Entries) -> dict[str, Floats]:
+    """Return the features by name, all finite.
+
+    Cosine, projected cosine and dot bias are the three that M-SPLIT's low-complexity filter weighs.
+    """
+
+    def field(name: str) -> Floats:
+        return np.nan_to_num(components[name].astype(np.float64))
+
+    def damped(values: Floats) -> Floats:
+        return np.arcsinh(values / 8)
+
+    return {
+        "fixed_score": damped(fixed_score(components)),
+        "log_odds": damped(log_odds(components)),
+        "mixgf_odds": damped(mixgf_odds(components)),
+        "margin": damped(field("margin")),
+        "against": damped(field("against")),
+        "cosine": field("cosine"),
+        "projected_cosine": field("projected_cosine"),
+        "dot_bias": field("dot_bias"),
+        "log_matched_peaks": np.log1p(field("matched_peaks")),
+        "matched_weight": field("matched_weight"),
+        "shared_weight": field("shared_weight"),
+        "residual_share": np.sqrt(field("residual_share")),
+        "fragment_error": field("fragment_error"),
+        "coverage": field("coverage"),
+        "log_longest_ladder": np.log1p(field("longest_ladder")),
+        "weaker_series": np.sqrt(field("weaker_series")),
+        "precursor_odds": field("precursor_odds"),
+        "envelope": field("envelope") ** 4,
+        "log_length": np.log(entries.lengths.clip(1)),
+        "high_charge": (entries.charge > 2).astype(np.float64),
+    }
+
+
+def peptide_groups(entries: Entries, letters: Array) -> Ints:
+    """Return a number that all forms of a peptide share with their shuffles: a hash of the composition."""
+    codes = np.random.default_rng(0).integers(2**40, size=256)
+    codes[ord("I")] = codes[ord("L")]
+    return np.diff(np.r_[0, np.cumsum(codes[letters][entries.residues])][entries.residue_offsets])

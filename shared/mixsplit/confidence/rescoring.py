@@ -1,0 +1,79 @@
+"""Semi-supervised rescoring: a linear model learns to tell confident targets from decoys.
+
+No component is scored by a model that has seen its peptide, or that peptide's decoy. The split into folds
+is drawn several times and the scores averaged, which steadies small data sets.
+"""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from mixsplit.arrays import Bools, Floats, Ints
+from mixsplit.confidence.fdr import q_values
+
+FOLDS = 3
+DRAWS = 3
+ROUNDS = 3
+TRAINING_FDR = 0.02
+FEWEST_EXAMPLES = 60
+"""Confident targets, and decoys, that every fold must have to train on."""
+MOST_EXAMPLES = 3000
+REGULARISATION = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Rescored:
+    """Scores, higher being better. ``fallback`` says why they are the fixed ones, if they are."""
+
+    scores: Floats
+    fallback: str = ""
+
+
+def rescore(
+    features: Floats, fixed: Floats, is_decoy: Bools, groups: Ints, usable: Bools, seed: int
+) -> Rescored:
+    """Score every row with models trained on the ``usable`` rows of other peptide groups."""
+    rng = np.random.default_rng(seed)
+    _, group = np.unique(groups, return_inverse=True)
+    scores = np.zeros(len(fixed))
+    for _ in range(DRAWS):
+        fold_of = (rng.permutation(group.max(initial=0) + 1) % FOLDS)[group]
+        for fold in range(FOLDS):
+            training = np.flatnonzero(usable & (fold_of != fold))
+            model = _train(features[training], fixed[training], is_decoy[training], rng)
+            if model is None:
+                return Rescored(fixed, "too few confident matches or decoys to learn from")
+            held_out = fold_of == fold
+            scores[held_out] += ((features[held_out] * model[0]).sum(axis=1) + model[1]) / DRAWS
+    return Rescored(scores)
+
+
+def _train(
+    features: Floats, scores: Floats, is_decoy: Bools, rng: np.random.Generator
+) -> tuple[Floats, float] | None:
+    """Return weights and an offset that put the decoys at mean 0 and spread 1, so that folds compare."""
+    decoys = np.flatnonzero(is_decoy)
+    if len(decoys) < FEWEST_EXAMPLES:
+        return None
+    centre, spread = features.mean(axis=0), features.std(axis=0).clip(1e-3)
+    standard = (features - centre) / spread
+    for _ in range(ROUNDS):
+        confident = np.flatnonzero((q_values(scores, is_decoy) <= TRAINING_FDR) & ~is_decoy)
+        if len(confident) < FEWEST_EXAMPLES:
+            return None
+        rows = np.concatenate([rng.permutation(kind)[:MOST_EXAMPLES] for kind in (confident, decoys)])
+        weights = _fit(standard[rows], ~is_decoy[rows])
+        scores = (standard * weights).sum(axis=1)
+    scale = max(scores[decoys].std(), 1e-9)
+    weights = weights / spread / scale
+    return weights, float(-(weights * centre).sum() - scores[decoys].mean() / scale)
+
+
+def _fit(features: Floats, labels: Bools) -> Floats:
+    from sklearn.linear_model import LogisticRegression
+
+    model = LogisticRegression(C=REGULARISATION, class_weight="balanced", solver="newton-cholesky")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return np.asarray(model.fit(features, labels).coef_[0])

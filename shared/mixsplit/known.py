@@ -1,0 +1,35 @@
+"""Peptides that are known to be in a spectrum, on which the search for further ones is conditional."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mixsplit.arrays import Floats
+from mixsplit.library.alphabet import Alphabet
+from mixsplit.library.entries import Entries, Sequences, protein_columns
+from mixsplit.library.predict import predicted_entries
+from mixsplit.peptide import Peptide
+
+
+@dataclass(frozen=True)
+class KnownPeptide:
+    """An upstream engine's identification of row ``spectrum`` of the loaded runs.
+
+    It keeps its ``q_value``. If that is NaN, it is given one of MixSplit's, as if MixSplit had found it.
+    """
+
+    spectrum: int
+    peptide: Peptide
+    charge: int
+    q_value: float
+    proteins: tuple[str, ...] = ()
+    is_decoy: bool = False
+
+
+def known_entries(known: Sequence[KnownPeptide], alphabet: Alphabet, ion_model: Floats) -> Entries:
+    """Return the peptides with predicted spectra, which serve where the library has no real one."""
+    sequences = Sequences(*alphabet.encode([one.peptide for one in known]), alphabet.masses)
+    predicted = predicted_entries(sequences, np.array([one.charge for one in known], np.uint8), ion_model)
+    labels = {"is_decoy": [one.is_decoy for one in known], **protein_columns([one.proteins for one in known])}
+    return Entries.of(**{**predicted.arrays(), **labels})

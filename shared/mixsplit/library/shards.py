@@ -1,0 +1,80 @@
+"""Shards: how a library is cut by precursor m/z, and what the engine asks of one piece."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from mixsplit.arrays import Floats, Ints
+from mixsplit.library.entries import Entries, Fragments
+from mixsplit.library.manifest import SHARD_MARGIN, Manifest, ShardInfo
+
+SEVERAL_SHARDS = -1
+
+
+class Shard(Protocol):
+    """A source of candidates. Its rows count from ``info.first``, in rising precursor m/z."""
+
+    @property
+    def info(self) -> ShardInfo:
+        """Where it lies in its library."""
+
+    @property
+    def precursor_mz(self) -> Floats:
+        """The precursor m/z of each row."""
+
+    @property
+    def residue_kinds(self) -> int:
+        """The size of its library's alphabet."""
+
+    def fragments(self, start: int, stop: int, ion_model: Floats) -> Fragments:
+        """Return the peaks of a range of rows; a shard without spectra predicts them."""
+
+    def entries(self, rows: Ints, ion_model: Floats) -> Entries:
+        """Return some rows in full."""
+
+
+@dataclass(frozen=True)
+class SpectrumShard:
+    """A shard of library spectra."""
+
+    info: ShardInfo
+    table: Entries
+    residue_kinds: int
+
+    @property
+    def precursor_mz(self) -> Floats:
+        """The precursor m/z of each row."""
+        return self.table.precursor_mz
+
+    def fragments(self, start: int, stop: int, ion_model: Floats) -> Fragments:
+        """Return the peaks of a range of rows."""
+        return Fragments(
+            self.table.peak_offsets[start : stop + 1], self.table.peak_mz, self.table.peak_weight
+        )
+
+    def entries(self, rows: Ints, ion_model: Floats) -> Entries:
+        """Return some rows in full."""
+        return self.table.take(rows)
+
+
+def cut_shards(precursor_mz: Floats, count: int) -> list[ShardInfo]:
+    """Cut rows in rising m/z into ``count`` ranges of about equal size; equal m/z stay together."""
+    lows = precursor_mz[np.arange(count) * len(precursor_mz) // count]
+    own = [*np.searchsorted(precursor_mz, lows).tolist(), len(precursor_mz)]
+    firsts = np.searchsorted(precursor_mz, lows - SHARD_MARGIN).tolist()
+    stops = [*np.searchsorted(precursor_mz, lows[1:] + SHARD_MARGIN, "right").tolist(), len(precursor_mz)]
+    return [ShardInfo(float(lows[n]), firsts[n], own[n], own[n + 1], stops[n]) for n in range(count)]
+
+
+def shard_ranges(manifest: Manifest) -> tuple[Floats, Floats]:
+    """Return the m/z from which, and up to which, each shard answers; the outer ones have no end."""
+    borders = [shard.low_mz for shard in manifest.shards[1:]]
+    return np.array([-np.inf, *borders]), np.array([*borders, np.inf])
+
+
+def route(manifest: Manifest, low: Floats, high: Floats) -> Ints:
+    """Return the shard that holds all of each m/z window, or `SEVERAL_SHARDS`."""
+    starts, ends = shard_ranges(manifest)
+    shard = np.searchsorted(starts - manifest.margin, low, "right") - 1
+    return np.where(high <= ends[shard] + manifest.margin, shard, SEVERAL_SHARDS)

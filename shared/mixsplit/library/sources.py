@@ -1,0 +1,81 @@
+"""From the files that a user names to a library."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from mixsplit.errors import SettingsError
+from mixsplit.formats.libraries import read_library
+from mixsplit.library.build import Source, build_spectral_library
+from mixsplit.library.store import Library, is_library, open_library
+from mixsplit.outputs import StrPath, check_outputs, right_away
+from mixsplit.progress import Progress, silent
+from mixsplit.settings import LibrarySettings
+from mixsplit.skips import Skips
+
+Paths = StrPath | Sequence[StrPath]
+
+
+def path_list(paths: Paths) -> list[Path]:
+    """Return one path, or several, as a list."""
+    return [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(path) for path in paths]
+
+
+def build_library(
+    sources: Paths,
+    output: StrPath,
+    *,
+    runs: Paths = (),
+    fasta: Paths = (),
+    settings: LibrarySettings | None = None,
+    progress: Progress = silent,
+) -> dict[str, object]:
+    """Build a library file, and return what ``mixsplit library info --json`` shows of it.
+
+    Parameters
+    ----------
+    sources
+        Library files, built libraries, or idXML results.
+    runs
+        The runs that the idXML results identify.
+    fasta
+        Proteins. With sources they give the peptides their accessions; alone, they are digested.
+    """
+    sources, runs, fasta = path_list(sources), path_list(runs), path_list(fasta)
+    check_outputs([output], [*sources, *runs, *fasta])
+    return _build(sources, output, runs, settings or LibrarySettings(), progress).info()
+
+
+def _build(
+    paths: list[Path], output: StrPath, runs: list[Path], settings: LibrarySettings, progress: Progress
+) -> Library:
+    if not paths:
+        raise SettingsError("give a library source or a FASTA file")
+    skips = Skips()
+    results = [path for path in paths if ".idxml" in path.name.lower()]
+    sources: list[Source] = [
+        (path, open_library(path).entries() if is_library(path) else read_library(path, skips))
+        for path in paths
+        if path not in results
+    ]
+    if bool(results) != bool(runs):
+        raise SettingsError("idXML results and their runs go together: `library build RESULTS --runs RUN...`")
+    if results:
+        from mixsplit.library.from_results import entries_from_identifications
+
+        sources.append((results[0], entries_from_identifications(results, runs, settings.max_q_value, skips)))
+    return build_spectral_library(sources, output, settings, skips, progress)
+
+
+@contextmanager
+def library_for_search(paths: list[Path], settings: LibrarySettings, progress: Progress) -> Iterator[Library]:
+    """Yield the one built library that is named or, for anything else, one built for the occasion."""
+    if len(paths) == 1 and is_library(paths[0]):
+        yield open_library(paths[0])
+        return
+    with TemporaryDirectory(prefix="mixsplit-", ignore_cleanup_errors=True) as folder:
+        with right_away():
+            library = _build(paths, Path(folder, "library.mixlib"), [], settings, progress)
+        yield library

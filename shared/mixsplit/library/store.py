@@ -1,0 +1,213 @@
+"""The stored library: a manifest, and a folder of arrays for each shard. docs/store.md has the format."""
+
+import dataclasses
+import hashlib
+import json
+import threading
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+
+from mixsplit.arrays import Array
+from mixsplit.errors import (
+    EmptyInputError,
+    IncompatibleInputError,
+    InputError,
+    MissingInputError,
+    OutputError,
+    UnreadableInputError,
+)
+from mixsplit.library.alphabet import Alphabet
+from mixsplit.library.container import add_array, add_text, map_member, verified_array
+from mixsplit.library.entries import Entries
+from mixsplit.library.manifest import FORMAT_NAME, FORMAT_VERSION, SPECTRA, Manifest, ShardInfo
+from mixsplit.library.shards import Shard, SpectrumShard
+from mixsplit.outputs import StrPath, atomic, together
+from mixsplit.spectrum import LibraryEntry
+
+MANIFEST = "manifest.json"
+_ROWS_AT_ONCE = 10_000
+
+
+def _spectrum_shard(manifest: Manifest, info: ShardInfo, arrays: Mapping[str, Array]) -> Shard:
+    table = Entries.checked(arrays)
+    table.check(len(manifest.alphabet))
+    return SpectrumShard(info, table, len(manifest.alphabet))
+
+
+SHARD_KINDS: dict[str, Callable[[Manifest, ShardInfo, Mapping[str, Array]], Shard]] = {
+    SPECTRA: _spectrum_shard
+}
+"""How each kind of library makes a shard from its arrays; ValueError means that they are damaged."""
+
+
+class Library:
+    """A built library. Shards are mapped, and verified, when they are first used."""
+
+    def __init__(self, path: Path, manifest: Manifest) -> None:
+        self.path, self.manifest = path, manifest
+        self._shards: dict[int, Shard] = {}
+        self._lock = threading.Lock()
+
+    @property
+    def hash(self) -> str:
+        """The hash of its content, whatever the number of shards."""
+        return self.manifest.hash
+
+    @property
+    def shard_count(self) -> int:
+        """The number of shards."""
+        return len(self.manifest.shards)
+
+    @property
+    def alphabet(self) -> Alphabet:
+        """A copy of its alphabet."""
+        return Alphabet.from_json(self.manifest.alphabet)
+
+    def shard(self, number: int) -> Shard:
+        """Return one shard."""
+        with self._lock:
+            if number not in self._shards:
+                self._shards[number] = self._load(number)
+            return self._shards[number]
+
+    def _load(self, number: int) -> Shard:
+        try:
+            info = self._info(number)
+            arrays = {
+                name.removesuffix(".npy"): verified_array(content, info.checksums[name])
+                for name, content in self._files(number)
+            }
+            shard = SHARD_KINDS[self.manifest.kind](self.manifest, info, arrays)
+            if (
+                not info.first
+                <= info.first_own
+                <= info.stop_own
+                <= info.stop
+                == info.first + len(shard.precursor_mz)
+            ):
+                raise ValueError("it does not fit the manifest")
+        except ValueError as error:
+            raise InputError(self.path, f"is damaged ({error}); build it again", f"shard {number}") from error
+        return shard
+
+    def _info(self, number: int) -> ShardInfo:
+        if not 0 <= number < self.shard_count:
+            raise IncompatibleInputError(self.path, f"has shards 0 to {self.shard_count - 1}, not {number}")
+        return self.manifest.shards[number]
+
+    def _files(self, number: int) -> Iterator[tuple[str, memoryview]]:
+        for name in self._info(number).checksums:
+            if not name.removesuffix(".npy").isidentifier():
+                raise InputError(self.path, f"the library's manifest is damaged: it names a file {name!r}")
+            yield name, _member(self.path, f"{shard_folder(number)}/{name}")
+
+    def entries(self) -> Iterator[LibraryEntry]:
+        """Yield every entry, decoys included, in rising precursor m/z."""
+        alphabet = self.alphabet
+        for shard in map(self.shard, range(self.shard_count)):
+            if not isinstance(shard, SpectrumShard):
+                raise IncompatibleInputError(self.path, "is an index of proteins, and holds no spectra")
+            first, stop = shard.info.first_own - shard.info.first, shard.info.stop_own - shard.info.first
+            for start in range(first, stop, _ROWS_AT_ONCE):
+                yield from shard.table.slice(start, min(start + _ROWS_AT_ONCE, stop)).records(alphabet)
+
+    def info(self) -> dict[str, object]:
+        """Return what ``library info`` shows."""
+        hidden = ("alphabet", "residue_counts", "models", "margin")
+        shown = {name: value for name, value in vars(self.manifest).items() if name not in hidden}
+        names = {str(m) for residue in self.alphabet.residues for _, m in residue.modifications}
+        extra = {"shards": self.shard_count, "modifications": sorted(names)}
+        return {"format_version": FORMAT_VERSION, **shown, **extra}
+
+    def extract(self, folder: StrPath, shards: Iterable[int]) -> None:
+        """Write the manifest and some shards to a folder, which is then a library too."""
+        with together():
+            for number in shards:
+                self.shard(number)
+                for name, content in self._files(number):
+                    _write_file(Path(folder, shard_folder(number), name), content)
+            _write_file(Path(folder, MANIFEST), self.manifest.to_json().encode())
+
+
+def _write_file(path: Path, content: bytes | memoryview) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise OutputError(path.parent, f"cannot be made: {error.strerror}") from error
+    with atomic(path) as temporary:
+        temporary.write_bytes(content)
+
+
+def shard_folder(number: int) -> str:
+    """Return the name of a shard's folder."""
+    return f"shard-{number:04d}"
+
+
+def is_library(path: StrPath) -> bool:
+    """Tell a built library, or its manifest, from a library file of another program."""
+    path = Path(path)
+    if path.is_dir() or path.suffix.lower() == ".mixlib":
+        return True
+    try:
+        with path.open("rb") as file:
+            head = file.read(64)
+    except OSError:
+        return False
+    return (head.startswith(b"PK\x03\x04") and b"shard-0000/" in head) or FORMAT_NAME.encode() in head
+
+
+def open_library(path: StrPath) -> Library:
+    """Open a library file, an extracted folder, or a bare manifest."""
+    path = Path(path)
+    if not path.exists():
+        raise MissingInputError(path, "does not exist")
+    if path.is_file() and not path.stat().st_size:
+        raise EmptyInputError(path, "is empty")
+    if not is_library(path):
+        raise InputError(path, "is not a built library; make one with `mixsplit library build`")
+    bare = path.suffix.lower() == ".json" and path.is_file()
+    container, name = (path.parent, path.name) if bare else (path, MANIFEST)
+    manifest = Manifest.from_json(bytes(_member(container, name)), path)
+    if manifest.kind not in SHARD_KINDS:
+        raise IncompatibleInputError(path, f"is a library of kind {manifest.kind!r}; upgrade MixSplit")
+    return Library(container, manifest)
+
+
+def _member(container: Path, name: str) -> memoryview:
+    try:
+        return map_member(container, name)
+    except KeyError:
+        raise InputError(container, f"is not a whole library: it lacks {name}") from None
+    except ValueError as error:
+        raise InputError(container, f"is damaged ({error}); build it again") from error
+    except OSError as error:
+        raise UnreadableInputError(container, f"cannot be read: {error.strerror}") from error
+
+
+def content_hash(description: object, arrays: Iterable[Array]) -> str:
+    """Return the hash of a library's whole arrays, and of the JSON value that gives them their meaning."""
+    digest = hashlib.sha256(json.dumps(description, sort_keys=True).encode())
+    for values in arrays:
+        digest.update(values.view("u1").data)
+    return digest.hexdigest()[:24]
+
+
+def write_library(
+    path: StrPath,
+    manifest: Manifest,
+    shards: Sequence[ShardInfo],
+    arrays_of: Callable[[ShardInfo], Mapping[str, Array]],
+) -> Manifest:
+    """Write a library file, one shard at a time, and return its manifest."""
+    written = []
+    with atomic(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
+        for number, info in enumerate(shards):
+            checksums = {
+                f"{name}.npy": add_array(archive, f"{shard_folder(number)}/{name}.npy", values)
+                for name, values in arrays_of(info).items()
+            }
+            written.append(dataclasses.replace(info, checksums=checksums))
+        manifest = dataclasses.replace(manifest, shards=tuple(written))
+        add_text(archive, MANIFEST, manifest.to_json())
+    return manifest

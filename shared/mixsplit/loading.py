@@ -1,0 +1,137 @@
+"""Runs, read as a stream into one memory-mapped table that is ready to be searched."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from mixsplit.arrays import Floats, Ints, offsets_of
+from mixsplit.batch import MAX_QUERY_PEAKS, Spectra
+from mixsplit.errors import EmptyInputError
+from mixsplit.formats.runs import read_run
+from mixsplit.mixture.window_filter import window_filter
+from mixsplit.peptide import ISOTOPE_STEP
+from mixsplit.progress import Progress
+from mixsplit.settings import DEFAULT_HALF_WINDOW, SearchSettings, parse_window
+from mixsplit.skips import Skips
+from mixsplit.spectrum import Peaks, Spectrum
+from mixsplit.tables import Spool
+
+_READ_AT_ONCE = 1000
+_NO_PEAKS = Peaks(np.empty(0), np.empty(0))
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """The spectra of all runs, with their labels. NaN stands for a time or m/z that a file lacks.
+
+    ``run`` is each spectrum's place in ``paths``, and ``index`` its place in its file.
+    """
+
+    paths: list[Path]
+    spectra: Spectra
+    run: Ints
+    index: Ints
+    native_ids: list[str]
+    retention_time: Floats
+    precursor_mz: Floats
+    skips: Skips
+
+    @property
+    def names(self) -> list[str]:
+        """Each run's file name or, where two share one, its path."""
+        names = [path.name for path in self.paths]
+        return [
+            name if names.count(name) == 1 else str(path)
+            for name, path in zip(names, self.paths, strict=True)
+        ]
+
+
+def load_runs(paths: list[Path], settings: SearchSettings, progress: Progress) -> Runs:
+    """Read the runs, apply the window filter, and set each spectrum's precursor window."""
+    half_width, skips, spool = parse_window(settings.window), Skips(), Spool(Spectra)
+    native_ids: list[str] = []
+    labels = []
+    for run, path in enumerate(paths):
+        stream, before = read_run(path, skips), len(native_ids)
+        while chunk := list(islice(stream, _READ_AT_ONCE)):
+            usable = []
+            for spectrum in chunk:
+                if spectrum.precursor_mz is None and half_width != math.inf:
+                    skips.add(
+                        "no precursor m/z, which only --window open can do without",
+                        path,
+                        f"spectrum {spectrum.native_id}",
+                    )
+                else:
+                    usable.append(spectrum)
+            if usable:
+                spool.append(spectra_table(usable, half_width, settings.peaks_per_window))
+                labels.append(
+                    np.array([(run, s.index, s.retention_time, s.precursor_mz) for s in usable], np.float64)
+                )
+                native_ids += [spectrum.native_id for spectrum in usable]
+            progress("Reading spectra", len(native_ids), None)
+        if len(native_ids) == before:
+            raise EmptyInputError(path, "no spectrum has a precursor m/z; search it with --window open")
+    run_numbers, index, time, precursor_mz = np.concatenate(labels).T
+    return Runs(
+        paths,
+        spool.finish(),
+        run_numbers.astype(np.int64),
+        index.astype(np.int64),
+        native_ids,
+        time,
+        precursor_mz,
+        skips,
+    )
+
+
+def precursor_window(spectrum: Spectrum, half_width: float | None) -> tuple[float, float]:
+    """Return the range of monoisotopic m/z to search; a ``half_width`` of None asks for the isolation window.
+
+    That window is stretched down by one Da's worth of isotopes, since a peptide just below it still sends
+    its heavier isotopes through, and always takes in the selected ion.
+    """
+    selected = spectrum.precursor_mz
+    if half_width == math.inf or selected is None:
+        return -math.inf, math.inf
+    if half_width is None and spectrum.isolation:
+        low, high = spectrum.isolation
+        return min(low - ISOTOPE_STEP, selected - 0.05), max(high, selected + 0.05)
+    reach = half_width or DEFAULT_HALF_WINDOW
+    return selected - reach, selected + reach
+
+
+def spectra_table(spectra: Sequence[Spectrum], half_width: float | None, peaks_per_window: int) -> Spectra:
+    """Return spectra as the engine takes them. An open search is given nothing about precursors."""
+    is_open = half_width == math.inf
+    windows = np.array([precursor_window(spectrum, half_width) for spectrum in spectra])
+    surveys = [_NO_PEAKS if is_open else spectrum.survey or _NO_PEAKS for spectrum in spectra]
+    offsets = offsets_of([len(spectrum.peaks.mz) for spectrum in spectra])
+    rows = np.repeat(np.arange(len(spectra)), np.diff(offsets))
+    mz = np.concatenate([spectrum.peaks.mz for spectrum in spectra], dtype=np.float32).clip(1e-3)
+    intensity = (
+        np.concatenate([spectrum.peaks.intensity for spectrum in spectra])
+        .clip(1e-30, 1e30)
+        .astype(np.float32)
+    )
+    kept = window_filter(offsets, mz, intensity, peaks_per_window)
+    for row in np.flatnonzero(np.bincount(rows, kept) > MAX_QUERY_PEAKS):
+        ours = slice(*offsets[row : row + 2])
+        kept[ours][np.argsort(-intensity[ours] * kept[ours], kind="stable")[MAX_QUERY_PEAKS:]] = False
+    return Spectra.of(
+        precursor_mz=[np.nan if is_open else spectrum.precursor_mz for spectrum in spectra],
+        charges=[0 if is_open else sum({1 << min(z, 62) for z in s.charges if z > 0}) for s in spectra],
+        window_low=windows[:, 0],
+        window_high=windows[:, 1],
+        peak_offsets=offsets_of(np.bincount(rows[kept], minlength=len(spectra))),
+        mz=mz[kept],
+        intensity=intensity[kept],
+        survey_offsets=offsets_of([len(survey.mz) for survey in surveys]),
+        survey_mz=np.concatenate([survey.mz for survey in surveys]),
+        survey_intensity=np.concatenate([survey.intensity for survey in surveys]).clip(max=1e30),
+    )

@@ -1,0 +1,90 @@
+"""Generating functions: the exact probability that a random peptide reaches a score.
+
+A peptide is a path from mass 0 to its own mass, one residue at a time. Residue ``a`` has the nominal mass
+``steps[a]`` and the probability ``shares[a]``, and taking it at mass ``m`` earns ``gain[a, m]``.
+
+Only the tail is computed. With ``to_go[m]`` the best score still to be had from ``m``, each step has a
+loss of 0 or more against the best path, and a path reaches the threshold if its losses stay within a
+budget. Rows are indexed by loss so far. For a good match the budget is small and few masses are ever
+reached. Probabilities are doubles, which hold any path of up to 150 residues without underflow.
+"""
+
+import numpy as np
+
+from mixsplit.arrays import Array, Floats, Ints
+from mixsplit.compiled import kernel, lean
+
+UNREACHABLE = -(2**28)
+
+
+@lean
+def fill_to_go(gain: Array, steps: Ints, mass: int, to_go: Array) -> None:
+    """Set the best score from each mass to ``mass``; it is near `UNREACHABLE` where no path leads there.
+
+    Masses closer than the lightest residue do not depend on each other, and are done together.
+    """
+    for position in range(mass):
+        to_go[position] = UNREACHABLE
+    to_go[mass] = 0
+    for top in range(mass, 0, -steps[0]):
+        for residue, step in enumerate(steps):
+            start, stop = max(top - steps[0], 0), min(top, mass - step + 1)
+            here, there, earned = to_go[start:], to_go[start + step :], gain[residue, start:]
+            for position in range(stop - start):
+                here[position] = max(here[position], np.int32(there[position] + earned[position]))
+
+
+@lean
+def _spread(source: Floats, target: Floats, share: float, count: int) -> None:
+    for loss in range(count):
+        target[loss] += share * source[loss]
+
+
+@kernel
+def tail_probability(gain: Array, steps: Ints, shares: Floats, mass: int, threshold: int) -> float:
+    """Return the total probability of the paths to ``mass`` that score at least ``threshold``.
+
+    ``steps`` is in rising order. On a full PRM spectrum this is MixGF's single probability; on that of the
+    peaks which earlier peptides leave, its conditional probability.
+    """
+    to_go = np.empty(mass + steps[-1] + 1, np.int32)
+    fill_to_go(gain, steps, mass, to_go)
+    budget = to_go[0] - threshold
+    if budget < 0:
+        return 0.0
+    ring = 1
+    while ring <= steps[-1]:
+        ring *= 2
+    rows, least = np.zeros((ring, budget + 1)), np.empty(mass + 1, np.int32)
+    for position in range(mass + 1):
+        least[position] = budget + 1
+    rows[0, 0], least[0] = 1.0, 0
+    for position in range(mass):
+        first = least[position]
+        if first > budget:
+            continue
+        row = rows[position & ring - 1, first:]
+        for residue, step in enumerate(steps):
+            after = position + step
+            if after > mass:
+                break
+            loss = first + to_go[position] - gain[residue, position] - to_go[after]
+            if loss <= budget:
+                least[after] = min(least[after], loss)
+                _spread(row, rows[after & ring - 1, loss:], shares[residue], budget + 1 - loss)
+        for place in range(len(row)):
+            row[place] = 0.0
+    total = 0.0
+    for probability in rows[mass & ring - 1]:
+        total += probability
+    return total
+
+
+def path_totals(steps: Ints, shares: Floats, largest: int) -> Floats:
+    """Return the total probability of all paths to each mass, which makes a tail a p-value."""
+    totals = np.zeros(steps[-1] + largest + steps[0] + 1)
+    totals[steps[-1]] = 1.0
+    for start in range(steps[-1] + 1, steps[-1] + largest + 1, steps[0]):
+        masses = np.arange(start, start + steps[0])
+        totals[masses] = (totals[masses[:, None] - steps] * shares).sum(axis=1)
+    return totals[steps[-1] :][: largest + 1]

@@ -1,0 +1,197 @@
+"""The filter: each spectrum's best library entries, found through a fragment index.
+
+M-SPLIT keeps the top K by projected cosine. That alone loses a faint peptide that shares one strong peak
+with the main one, so as many again are kept by surprise, which weighs a peak by its rank only.
+
+The library is indexed a block at a time, as it is needed: a block's index fits in the processor's cache,
+serves every spectrum of the batch, and is never stored. Scores do not depend on where blocks begin.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mixsplit.arrays import Array, Floats32, Ints
+from mixsplit.batch import Parameters, Spectra
+from mixsplit.compiled import lean
+from mixsplit.library.entries import MAX_ENTRY_PEAKS, Fragments
+from mixsplit.library.shards import Shard
+from mixsplit.mixture.evidence import fill_surprise
+from mixsplit.queries import Queries, query_at
+
+BLOCK = 2048
+EMPTY = -1
+BY_PROJECTED_COSINE, BY_SURPRISE = 0, 1
+_INDEXED_MZ = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class Shortlists:
+    """Library rows and their scores, shaped (spectrum, score kind, K), in no order; `EMPTY` pads them.
+
+    ``searched`` counts the entries in each spectrum's window.
+    """
+
+    rows: Ints
+    scores: Floats32
+    searched: Ints
+
+
+class _Index(NamedTuple):
+    """A block's peaks sorted by m/z bin, and room for one spectrum's sums over its entries."""
+
+    bins_per_mz: float
+    starts: Array
+    mz: Floats32
+    weight: Floats32
+    entry: Array
+    weight_sum: Floats32
+    sums: Floats32
+
+
+def filter_shard(
+    spectra: Spectra, queries: Queries, shard: Shard, parameters: Parameters, own_rows_only: bool
+) -> Shortlists:
+    """Return the best entries of each spectrum's window. Of equal scores, the earlier row wins."""
+    info = shard.info
+    first, stop = (info.first_own, info.stop_own) if own_rows_only else (info.first, info.stop)
+    starts = np.searchsorted(shard.precursor_mz, spectra.window_low).clip(
+        first - info.first, stop - info.first
+    )
+    stops = np.searchsorted(shard.precursor_mz, spectra.window_high, "right").clip(starts, stop - info.first)
+
+    shape = (len(spectra), 2, parameters.candidates)
+    rows, scores = np.full(shape, EMPTY), np.full(shape, -np.inf, np.float32)
+    surprise, usual = np.empty_like(queries.mz), np.empty(len(spectra), np.float32)
+    _fill_surprises(queries, np.empty(spectra.most_peaks, np.int32), surprise, usual)
+    index = _empty_index(parameters.accuracy.tolerance_da + 700e-6 * parameters.accuracy.tolerance_ppm)
+    position = 0
+    while (pending := (stops > position) & (stops > starts)).any():
+        position = max(position, int(starts[pending].min()))
+        end = int(stops[pending & (starts < position + BLOCK)].max().clip(max=position + BLOCK))
+        _fill_index(shard.fragments(position, end, parameters.ion_model), index)
+        lows, highs = starts.clip(position, end) - position, stops.clip(position, end) - position
+        _search_block(queries, surprise, usual, index, lows, highs, info.first + position, rows, scores)
+        position = end
+    return Shortlists(rows, scores, stops - starts)
+
+
+def merge_shortlists(parts: list[Shortlists]) -> Shortlists:
+    """Return what one shard holding the rows of all the parts would have returned."""
+    rows = np.concatenate([part.rows for part in parts], axis=2)
+    scores = np.concatenate([part.scores for part in parts], axis=2)
+    best = np.lexsort((rows, -scores))[..., : parts[0].rows.shape[2]]
+    searched = np.sum([part.searched for part in parts], axis=0)
+    return Shortlists(np.take_along_axis(rows, best, 2), np.take_along_axis(scores, best, 2), searched)
+
+
+def candidate_rows(shortlists: Shortlists) -> tuple[Ints, Ints]:
+    """Return the distinct rows of a batch, and each spectrum's candidates as rising places among them."""
+    rows = np.sort(shortlists.rows.reshape(len(shortlists.rows), -1), axis=1)
+    rows[:, 1:][rows[:, 1:] == rows[:, :-1]] = EMPTY
+    distinct, places = np.unique(np.r_[EMPTY, rows.ravel()], return_inverse=True)
+    return distinct[1:], places[1:].reshape(rows.shape) - 1
+
+
+def _empty_index(tolerance: float) -> _Index:
+    bins_per_mz = min(1 / tolerance, 32.0)
+    peaks = BLOCK * MAX_ENTRY_PEAKS
+    return _Index(
+        bins_per_mz, np.empty(int(_INDEXED_MZ * bins_per_mz) + 3, np.uint32), np.empty(peaks, np.float32),
+        np.empty(peaks, np.float32), np.empty(peaks, np.uint16), np.empty(BLOCK, np.float32),
+        np.zeros((BLOCK, 4), np.float32),
+    )  # fmt: skip
+
+
+@lean
+def _fill_surprises(queries: Queries, rank: Array, surprise: Floats32, usual: Floats32) -> None:
+    for spectrum in range(len(usual)):
+        query = query_at(queries, spectrum)
+        ours = surprise[queries.offsets[spectrum] : queries.offsets[spectrum + 1]]
+        usual[spectrum] = fill_surprise(query, query.level, rank, ours)
+
+
+@lean
+def _bin(index: _Index, mz: float) -> np.uint64:
+    return np.uint64(min(max(int(mz * index.bins_per_mz), 0), len(index.starts) - 3))
+
+
+@lean
+def _fill_index(fragments: Fragments, index: _Index) -> None:
+    """Sort a block's peaks by bin, by counting; then ``starts[b]:starts[b + 1]`` are those of bin b."""
+    starts, one, two = index.starts, np.uint64(1), np.uint64(2)
+    for place in range(len(starts)):
+        starts[place] = 0
+    for mz in fragments.mz[fragments.offsets[0] : fragments.offsets[-1]]:
+        starts[_bin(index, mz) + two] += 1
+    total = 0
+    for place in range(len(starts)):
+        total += starts[place]
+        starts[place] = total
+    for entry in range(len(fragments.offsets) - 1):
+        weight_sum = np.float32(0)
+        for peak in range(np.uint64(fragments.offsets[entry]), np.uint64(fragments.offsets[entry + 1])):
+            cursor = _bin(index, fragments.mz[peak]) + one
+            slot = starts[cursor]
+            starts[cursor] += 1
+            index.mz[slot], index.weight[slot], index.entry[slot] = (
+                fragments.mz[peak],
+                fragments.weight[peak],
+                entry,
+            )
+            weight_sum += fragments.weight[peak]
+        index.weight_sum[entry] = weight_sum
+
+
+@lean
+def _search_block(
+    queries: Queries, surprises: Floats32, usual: Floats32, index: _Index, lows: Ints, highs: Ints,
+    first_row: int, rows: Ints, scores: Floats32,
+) -> None:  # fmt: skip
+    """Add a block's entries to the shortlists, by projected cosine (eq. 2) and by surprise."""
+    sums = index.sums
+    for spectrum in range(len(lows)):
+        if lows[spectrum] >= highs[spectrum]:
+            continue
+        for entry in range(np.uint64(lows[spectrum]), np.uint64(highs[spectrum])):
+            sums[entry, 0] = sums[entry, 1] = sums[entry, 2] = 0
+        for peak in range(queries.offsets[spectrum], queries.offsets[spectrum + 1]):
+            low, high, weight, surprise = (
+                queries.low[peak],
+                queries.high[peak],
+                queries.weight[peak],
+                surprises[peak],
+            )
+            start, stop = index.starts[_bin(index, low)], index.starts[_bin(index, high) + np.uint64(1)]
+            for slot in range(np.uint64(start), np.uint64(stop)):
+                hit = np.float32((index.mz[slot] >= low) & (index.mz[slot] < high))
+                owner, theirs = index.entry[slot], index.weight[slot] * hit
+                sums[owner, 0] += weight * theirs
+                sums[owner, 1] += weight * weight * hit
+                sums[owner, 2] += surprise * theirs
+        by_cosine, by_surprise = scores[spectrum, BY_PROJECTED_COSINE], scores[spectrum, BY_SURPRISE]
+        for entry in range(np.uint64(lows[spectrum]), np.uint64(highs[spectrum])):
+            projected = sums[entry, 0] / np.sqrt(sums[entry, 1] + np.float32(1e-30))
+            excess = sums[entry, 2] - usual[spectrum] * index.weight_sum[entry]
+            if projected > by_cosine[0] and projected > 0:
+                _replace_worst(
+                    by_cosine, rows[spectrum, BY_PROJECTED_COSINE], projected, first_row + np.int64(entry)
+                )
+            if excess > by_surprise[0] and projected > 0:
+                _replace_worst(by_surprise, rows[spectrum, BY_SURPRISE], excess, first_row + np.int64(entry))
+
+
+@lean
+def _replace_worst(scores: Floats32, rows: Ints, score: float, row: int) -> None:
+    """Put a new, later row in place of the root of a heap whose root is its worst member."""
+    parent, child = 0, 1
+    while child < len(scores):
+        if child + 1 < len(scores):
+            left, right = scores[child], scores[child + 1]
+            child += (right < left) | ((right == left) & (rows[child + 1] > rows[child]))
+        if scores[child] >= score:
+            break
+        scores[parent], rows[parent] = scores[child], rows[child]
+        parent, child = child, 2 * child + 1
+    scores[parent], rows[parent] = score, row

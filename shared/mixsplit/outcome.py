@@ -1,0 +1,136 @@
+"""Everything that a search found, whether it is reported or not: the source of every output."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mixsplit.arrays import Array, Bools, Floats, Ints
+from mixsplit.calibration import Calibration
+from mixsplit.confidence.assess import Confidence, assess
+from mixsplit.confidence.fdr import GATES, group_q_values
+from mixsplit.findings import Findings
+from mixsplit.library.alphabet import Alphabet
+from mixsplit.library.manifest import Manifest
+from mixsplit.loading import Runs
+from mixsplit.peptide import Peptide
+from mixsplit.settings import SearchSettings
+
+NO_MATCH, SINGLE, MIXTURE = VERDICTS = ("no match", "single", "mixture")
+_SCORES = (
+    "ion_current_share", "cosine", "projected_cosine", "gain", "dot_bias", "evidence", "mixgf_score",
+    "mixgf_log10_p", "mixgf_log10_joint", "pair_p", "pair_delta", "pair_alpha_cosine", "pair_alpha_residual",
+    "fragment_error_ppm", "precursor_error_ppm", "isotope_error", "envelope",
+)  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """One row for each peptide component of each spectrum, decoys and failures included.
+
+    ``columns`` are those of the TSV. ``accepted`` marks the targets that pass `accept_at`, and ``reported``
+    the rows that outputs hold. ``verdicts`` has, for each spectrum of ``runs``, an index into `VERDICTS`.
+    """
+
+    settings: SearchSettings
+    manifest: Manifest
+    runs: Runs
+    calibration: Calibration
+    findings: Findings
+    peptides: list[Peptide]
+    proteins: list[tuple[str, ...]]
+    confidence: Confidence
+    columns: dict[str, Array]
+    accepted: Bools
+    reported: Bools
+    verdicts: Ints
+
+
+def accept_at(settings: SearchSettings) -> float:
+    """Return the q-value up to which a component counts as found; writing everything does not move it."""
+    return settings.fdr if settings.fdr < 1 else GATES[0]
+
+
+def conclude(
+    settings: SearchSettings, manifest: Manifest, alphabet: Alphabet, runs: Runs, calibration: Calibration,
+    found: Findings, known_q: Floats,
+) -> Outcome:  # fmt: skip
+    """Give the findings their error rates and their table. ``known_q`` has one value per known peptide."""
+    given_q = np.full(len(found.components), np.nan)
+    given_q[found.components["is_known"] > 0] = known_q
+    if not (is_peptide := found.entries.lengths > 0).all():
+        rows = np.flatnonzero(is_peptide)
+        found, given_q = (
+            Findings(found.components[rows], found.entries.take(rows), found.owners),
+            given_q[rows],
+        )
+    components, entries = found.components, found.entries
+    spectrum = components["spectrum"]
+    first = np.searchsorted(spectrum, spectrum)
+    place = np.arange(len(components)) - first
+    confidence = assess(components, entries, place, given_q, alphabet.letters, settings)
+
+    is_known = components["is_known"] > 0
+    accepted = (confidence.q_value <= accept_at(settings)) & ~entries.is_decoy
+    for depth in range(1, place.max(initial=0) + 1):
+        accepted[place == depth] &= np.roll(accepted | is_known, 1)[place == depth]
+    verdicts = np.bincount(spectrum[accepted], minlength=len(runs.spectra)).clip(max=2)
+
+    peptides = [peptide for peptide in alphabet.decode(entries.residue_offsets, entries.residues) if peptide]
+    proteins, names = entries.proteins(), _objects([peptide.proforma for peptide in peptides])
+    numbers: dict[tuple[str, bool], int] = {}
+    keys = zip(names.tolist(), entries.is_decoy.tolist(), strict=True)
+    peptide_numbers = np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)
+    columns = {
+        "run": _objects(runs.names)[runs.run[spectrum]],
+        "spectrum_id": _objects(runs.native_ids)[spectrum],
+        "component": place + 1,
+        "peptide": names,
+        "sequence": _objects([peptide.sequence for peptide in peptides]),
+        "charge": entries.charge.astype(np.int64),
+        "peptide_mz": entries.precursor_mz,
+        "proteins": _objects([";".join(accessions) for accessions in proteins]),
+        "alpha": _alphas(components, first),
+        "is_decoy": entries.is_decoy,
+        "q_value": confidence.q_value,
+        "pep": confidence.pep,
+        "peptide_q_value": group_q_values(strength(confidence), entries.is_decoy, peptide_numbers),
+        "score": confidence.score,
+        "verdict": _objects(list(VERDICTS))[verdicts[spectrum]],
+        "source": _objects(["MixSplit", "upstream"])[is_known.astype(np.int64)],
+        "spectrum_index": runs.index[spectrum],
+        "retention_time": runs.retention_time[spectrum],
+        "precursor_mz": runs.precursor_mz[spectrum],
+        "matched_peaks": components["matched_peaks"].astype(np.int64),
+        "candidates": components["candidates"].astype(np.int64),
+        **{name: components[name].astype(np.float64) for name in _SCORES},
+    }
+    reported = accepted | is_known | (settings.fdr >= 1)
+    return Outcome(
+        settings,
+        manifest,
+        runs,
+        calibration,
+        found,
+        peptides,
+        proteins,
+        confidence,
+        columns,
+        accepted,
+        reported,
+        verdicts,
+    )
+
+
+def strength(confidence: Confidence) -> Floats:
+    """Return one ranking of first and later components together: by PEP, then by score."""
+    error = np.where(np.isnan(confidence.pep), confidence.q_value, confidence.pep)
+    return -np.log(error.clip(1e-9)) + 1e-3 * np.arctan(confidence.score / 10)
+
+
+def _alphas(components: Array, first: Ints) -> Floats:
+    abundance = components["abundance"].astype(np.float64).clip(1e-9)
+    return np.asarray(abundance / abundance[first])
+
+
+def _objects(texts: list[str]) -> Array:
+    return np.array(texts, object)

@@ -1,0 +1,81 @@
+"""The results of a search, and the files that they can be written to."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mixsplit.arrays import Array, Ints
+from mixsplit.formats.tsv import write_tsv
+from mixsplit.outcome import Outcome
+from mixsplit.outputs import StrPath
+from mixsplit.summary import summary_lines
+from mixsplit.version import __version__
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class SearchResult:
+    """What `mixsplit.search` returns: one row for each reported component. docs/results.md has the columns."""
+
+    _outcome: Outcome
+
+    @cached_property
+    def _rows(self) -> Ints:
+        return np.flatnonzero(self._outcome.reported)
+
+    def _columns(self) -> dict[str, Array]:
+        return {name: values[self._rows] for name, values in self._outcome.columns.items()}
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def summary(self) -> str:
+        """Return a few lines on what was found or, if nothing was, why."""
+        return "\n".join(summary_lines(self._outcome))
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """Return the components; the frame's ``attrs`` hold the version, settings and library hash."""
+        return _frame(self._columns(), self._outcome)
+
+    def write_tsv(self, path: StrPath) -> None:
+        """Write the components as a table."""
+        _write_table(path, self._columns(), self._outcome)
+
+    def write_idxml(self, path: StrPath) -> None:
+        """Write the components for OpenMS, each as a PeptideIdentification of its own."""
+        from mixsplit.idxml_export import write_search_idxml
+
+        write_search_idxml(path, self._outcome)
+
+    def write_residuals(self, path: StrPath) -> None:
+        """Write, as MGF, the peaks that the accepted components of each identified spectrum leave."""
+        from mixsplit.residuals import write_residuals
+
+        write_residuals(path, self._outcome)
+
+
+def _frame(columns: dict[str, Array], outcome: Outcome) -> "pd.DataFrame":
+    import pandas as pd
+
+    frame = pd.DataFrame(columns)
+    frame.attrs = {
+        "version": __version__,
+        "library_hash": outcome.manifest.hash,
+        "settings": outcome.settings.record(),
+    }
+    return frame
+
+
+def _write_table(path: StrPath, columns: dict[str, Any], outcome: Outcome) -> None:
+    """Write a table with its provenance in three last columns, since a TSV has no place for comments."""
+    rows = len(next(iter(columns.values())))
+    provenance = {
+        "version": __version__,
+        "library_hash": outcome.manifest.hash,
+        "settings": outcome.settings.brief(),
+    }
+    write_tsv(path, {**columns, **{name: [text] * rows for name, text in provenance.items()}})

@@ -1,0 +1,121 @@
+"""A search from top to bottom."""
+
+import numpy as np
+
+from mixsplit.batch import Parameters, Spectra
+from mixsplit.calibration import COARSE_PROBE, accuracy_of, calibrate
+from mixsplit.dispatch import Job, run_job
+from mixsplit.errors import EmptyInputError, SettingsError
+from mixsplit.execution import Executor, LocalExecutor
+from mixsplit.findings import Findings
+from mixsplit.formats.runs import run_format
+from mixsplit.fragments import RESIDUE_FREQUENCIES
+from mixsplit.known import KnownPeptide, known_entries
+from mixsplit.library.alphabet import Alphabet
+from mixsplit.library.entries import Entries
+from mixsplit.library.sources import Paths, library_for_search, path_list
+from mixsplit.library.store import Library
+from mixsplit.loading import Runs, load_runs
+from mixsplit.mixgf.ion_model import prior_model
+from mixsplit.outcome import Outcome, conclude
+from mixsplit.progress import Progress, silent
+from mixsplit.results import SearchResult
+from mixsplit.settings import LibrarySettings, SearchSettings
+
+
+def search(
+    runs: Paths,
+    library: Paths = (),
+    *,
+    fasta: Paths = (),
+    ids: Paths = (),
+    settings: SearchSettings | None = None,
+    threads: int = 0,
+    executor: Executor | None = None,
+    progress: Progress = silent,
+) -> SearchResult:
+    """Find the peptides of every MS/MS spectrum, each with its abundance and q-value.
+
+    Parameters
+    ----------
+    runs
+        One run or several. Error rates are computed once, over all of them.
+    library
+        A built library, or library files, which are then built for the occasion.
+    fasta
+        Proteins. With a library they give its peptides their accessions; alone, they are the search space.
+    ids
+        An upstream engine's idXML results for the same runs. They are kept, and further peptides added.
+    threads
+        Threads to search on; 0 means one per core.
+    executor
+        Where to search instead, such as on `mixsplit_services`' workers. Results do not depend on it.
+    progress
+        Called with a stage's name, the items done, and their total if it is known.
+    """
+    settings, executor = settings or SearchSettings(), executor or LocalExecutor(threads)
+    run_paths, library_paths = path_list(runs), path_list(library)
+    if not run_paths:
+        raise SettingsError("give at least one run")
+    if len({path.resolve() for path in run_paths}) < len(run_paths):
+        raise SettingsError("a run is named twice, which would count its matches twice")
+    for path in run_paths:
+        run_format(path)
+    with library_for_search(library_paths, LibrarySettings(seed=settings.seed), progress) as built:
+        if not built.manifest.targets or not built.manifest.decoys:
+            raise EmptyInputError(library_paths[0], "needs both target and decoy peptides to be searched")
+        executor.check(built)
+        loaded = load_runs(run_paths, settings, progress)
+        return SearchResult(search_runs(loaded, built, [], settings, executor, progress))
+
+
+def search_runs(
+    runs: Runs, library: Library, known: list[KnownPeptide], settings: SearchSettings, executor: Executor,
+    progress: Progress,
+) -> Outcome:  # fmt: skip
+    """Calibrate on a sample, search every spectrum, and assess what was found."""
+
+    def run(stage: str, job: Job) -> Findings:
+        return run_job(job, library, executor, lambda done: progress(stage, done, len(job.spectra)))
+
+    def first_pass(sample: Spectra, parameters: Parameters) -> Findings:
+        return run("Calibrating", Job(sample, parameters, Entries.of(), np.empty(0, np.int64)))
+
+    known = sorted(known, key=lambda one: one.spectrum)
+    alphabet = library.alphabet
+    alphabet.encode([one.peptide for one in known])
+    parameters, calibration = calibrate(
+        runs, starting_parameters(library, alphabet, settings), settings, first_pass
+    )
+    entries = known_entries(known, alphabet, parameters.ion_model) if known else Entries.of()
+    found = run(
+        "Searching",
+        Job(runs.spectra, parameters, entries, np.array([one.spectrum for one in known], np.int64)),
+    )
+    progress("Estimating error rates", 0, None)
+    return conclude(
+        settings,
+        library.manifest,
+        alphabet,
+        runs,
+        calibration,
+        found,
+        np.array([one.q_value for one in known]),
+    )
+
+
+def starting_parameters(library: Library, alphabet: Alphabet, settings: SearchSettings) -> Parameters:
+    """Return the parameters before anything is learned. Random peptides are composed as the library's are."""
+    counts = np.array([200 * RESIDUE_FREQUENCIES.get(residue.proforma, 0) for residue in alphabet.residues])
+    counts[: len(library.manifest.residue_counts)] += library.manifest.residue_counts
+    return Parameters(
+        accuracy=accuracy_of(COARSE_PROBE),
+        precursor_spread=0.0,
+        intensity_spread=0.7,
+        candidates=settings.candidates,
+        max_peptides=settings.max_peptides,
+        mixgf=settings.mixgf,
+        ion_model=prior_model(),
+        residue_masses=alphabet.masses,
+        residue_shares=counts / counts.sum(),
+    )

@@ -1,0 +1,110 @@
+"""The closing summary of a search: what was found and, where nothing was, why."""
+
+import math
+
+import numpy as np
+
+from mixsplit.arrays import Bools
+from mixsplit.calibration import FEWEST_MATCHES
+from mixsplit.outcome import Outcome, accept_at
+from mixsplit.settings import parse_tolerance
+
+
+def summary_lines(outcome: Outcome) -> list[str]:
+    """Return the summary, one statement a line."""
+    columns, accepted, runs = outcome.columns, outcome.accepted, outcome.runs
+    is_first = columns["component"] == 1
+    unmatched, single, mixture = np.bincount(outcome.verdicts, minlength=3)
+    sequences = set(columns["sequence"][accepted])
+    only_later = sequences - set(columns["sequence"][accepted & is_first])
+    lines = [
+        f"{len(runs.spectra):,} spectra in {len(runs.paths)} run(s): {single:,} single, {mixture:,} mixture, "
+        f"{unmatched:,} no match at q <= {accept_at(outcome.settings):g}.",
+        f"{(accepted & is_first).sum():,} first and {(accepted & ~is_first).sum():,} later components; "
+        f"{len(sequences):,} sequences, {len(only_later):,} of them only as later components.",
+        _calibration_line(outcome),
+    ]
+    pairs = pair_counts(outcome)
+    if pairs["TT"]:
+        counts = ", ".join(f"{name} {count:,}" for name, count in pairs.items())
+        mixtures = max(pairs["TD"] + pairs["DT"] - pairs["DD"], 0) / pairs["TT"]
+        peptides = (pairs["TD"] + pairs["DT"]) / (2 * pairs["TT"])
+        lines.append(
+            f"Pairs that pass: {counts}; estimated FDR {mixtures:.2%} of pairs, {peptides:.2%} of their peptides."
+        )
+    for kind, rows, reason in zip(
+        ("first", "later"), (is_first, ~is_first), outcome.confidence.fallbacks, strict=True
+    ):
+        if reason and (rows & (columns["source"] != "upstream")).any():
+            lines.append(f"The {kind} components have the fixed score, not a learned one: {reason}.")
+    skipped = [f"Library: {line}" for line in outcome.manifest.skipped] + [
+        f"Spectra: {line}" for line in runs.skips.lines()
+    ]
+    return [*lines, *_diagnosis(outcome, is_first), *skipped]
+
+
+def pair_counts(outcome: Outcome) -> dict[str, int]:
+    """Count the first and second components that both pass, by which of them are targets or decoys."""
+    columns = outcome.columns
+    second = np.flatnonzero((columns["component"] == 2) & (columns["q_value"] <= accept_at(outcome.settings)))
+    kinds = np.bincount(2 * columns["is_decoy"][second - 1] + columns["is_decoy"][second], minlength=4)
+    return dict(zip(("TT", "TD", "DT", "DD"), kinds.tolist(), strict=True))
+
+
+def _calibration_line(outcome: Outcome) -> str:
+    calibration = outcome.calibration
+    is_given = parse_tolerance(outcome.settings.fragment_tolerance) is not None
+    if calibration.suggested is None:
+        origin = "as given" if is_given else "a guess from the spacing of peaks"
+        return f"Fragment tolerance {calibration.tolerance} ({origin}); too few confident matches to measure errors."
+    origin = "as given" if is_given else f"measured on {calibration.matches:,} matches"
+    line = f"Fragment tolerance {calibration.tolerance} ({origin})"
+    if not outcome.settings.recalibrate:
+        return line + "."
+    fragments = [float(shift.at(np.array(500.0))) / 500e-6 for shift in calibration.fragment_shifts]
+    line += f"; corrected errors of {_span(fragments)} ppm in fragments at m/z 500"
+    if any(calibration.precursor_shifts_ppm):
+        line += f" and {_span(list(calibration.precursor_shifts_ppm))} ppm in precursors"
+    return line + "."
+
+
+def _span(values: list[float]) -> str:
+    return " to ".join(dict.fromkeys(f"{value:+.1f}" for value in (min(values), max(values))))
+
+
+def _diagnosis(outcome: Outcome, is_first: Bools) -> list[str]:
+    """Return the likely causes of an empty or a poor result."""
+    calibration, spectra, lines = outcome.calibration, outcome.runs.spectra, []
+    if calibration.suggested:
+        ratio = calibration.tolerance.at(500) / calibration.suggested.at(500)
+        if not 1 / 3 < ratio < 8:
+            lines.append(
+                f"The fragment tolerance looks wrong: the errors of confident matches call for "
+                f"{calibration.suggested}. Try --fragment-tolerance auto."
+            )
+    if not outcome.accepted.any() and not (outcome.findings.components["candidates"] > 0).any():
+        low, high = outcome.manifest.mz_range
+        return [
+            *lines,
+            f"Nothing passed: no library entry in the precursor windows shares a peak with its spectrum. The windows "
+            f"span m/z {spectra.window_low.min():.1f} to {spectra.window_high.max():.1f}, the library {low:.1f} to "
+            f"{high:.1f}. Check the library, or try a wider --window.",
+        ]
+    is_ours = outcome.columns["source"] != "upstream"
+    if (is_first & is_ours).any() and not (outcome.accepted & is_first & is_ours).any():
+        lines.append(_why_none(outcome, is_first & is_ours, "first"))
+    if outcome.accepted.any() and (~is_first).any() and not (outcome.accepted & ~is_first & is_ours).any():
+        in_play = np.roll(outcome.accepted, 1) & (outcome.columns["component"] == 2) & is_ours
+        lines.append(_why_none(outcome, in_play, "later"))
+    return lines
+
+
+def _why_none(outcome: Outcome, rows: Bools, kind: str) -> str:
+    score, is_decoy = outcome.columns["score"][rows], outcome.columns["is_decoy"][rows]
+    ahead = int((score > score[is_decoy].max(initial=-np.inf)).sum())
+    fdr = accept_at(outcome.settings)
+    needed = f"at least {math.ceil(1 / fdr):,} targets" if fdr else "more targets than any search has"
+    line = f"No {kind} component passed: too few targets for this FDR. An FDR of {fdr:g} takes {needed}, and {ahead:,} score above every decoy."
+    if ahead >= FEWEST_MATCHES:
+        return f"{line} Search more runs in one call, or try --fdr {math.ceil(100 / ahead) / 100:g}."
+    return f"{line} Does the library suit the sample?" if kind == "first" else line
