@@ -10,6 +10,7 @@ from mixsplit.options import Option
 from mixsplit_plugin.command import Call, Command, ExecutionSettings, Port
 from mixsplit_plugin.commands import COMMANDS, hosts
 from mixsplit_plugin.commands.example import example
+from mixsplit_plugin.commands.export import export
 from mixsplit_plugin.commands.inspect import PATH, extract, info
 from mixsplit_plugin.commands.workers import status, worker
 from mixsplit_plugin.console import one_line, progress_bars, show_log
@@ -96,6 +97,7 @@ cli.add_command(example)
 cli.add_command(worker)
 cli.add_command(status)
 library.add_command(info)
+library.add_command(export)
 library.add_command(extract)
 
 

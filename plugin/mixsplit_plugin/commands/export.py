@@ -1,0 +1,56 @@
+"""``mixsplit library export``."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from mixsplit.outputs import check_outputs
+from mixsplit.skips import Skips
+from mixsplit.version import __version__
+from mixsplit_plugin.commands.inspect import PATH
+from mixsplit_plugin.console import one_line, progress_bars
+
+if TYPE_CHECKING:
+    from mixsplit.spectrum import LibraryEntry
+
+
+@click.command()
+@click.argument("library", type=PATH)
+@click.option(
+    "-o", "--output", type=PATH, required=True, metavar="FILE", help="OUT.msp or OUT.mzSpecLib.txt."
+)
+@click.option("--decoys/--no-decoys", default=True, show_default=True, help="Write the decoys too.")
+def export(library: Path, output: Path, decoys: bool) -> None:
+    """Write a library as MSP or mzSpecLib.
+
+    LIBRARY is a built library, or any library file to convert. A final .gz packs the output.
+    """
+    from mixsplit.formats.libraries import export_library, read_library
+    from mixsplit.library.store import is_library, open_library
+
+    check_outputs([output], [library])
+    skips, written = Skips(), 0
+    origin = f"MixSplit {__version__}, from {library.name}"
+    if is_library(library):
+        built = open_library(library)
+        entries = built.entries()
+        settings = ", ".join(f"{name} {value}" for name, value in built.manifest.settings.items())
+        origin += f" (hash {built.hash}; {settings})"
+    else:
+        entries = read_library(library, skips)
+
+    def chosen() -> Iterator["LibraryEntry"]:
+        nonlocal written
+        for entry in entries:
+            if decoys or not entry.is_decoy:
+                written += 1
+                if written % 1000 == 0:
+                    progress("Writing entries", written, None)
+                yield entry
+
+    with progress_bars() as progress:
+        export_library(output, chosen(), origin if decoys else f"{origin}, without decoys")
+    for line in [*skips.lines(), f"Wrote {written:,} entries to {output}"]:
+        click.echo(one_line(line))
