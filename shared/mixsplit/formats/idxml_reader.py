@@ -44,15 +44,23 @@ class Element(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Hit:
-    """One candidate peptide. ``peptide`` is None if it cannot be read, and ``charge`` 0 if unknown."""
+    """One candidate peptide. ``peptide`` is None if it cannot be read, and ``charge`` 0 if unknown.
+
+    ``evidences`` has an accession for each place in a protein, so one may stand twice.
+    """
 
     peptide: Peptide | None
     charge: int
     score: float
     q_value: float | None
-    proteins: tuple[str, ...]
+    evidences: tuple[str, ...]
     is_decoy: bool
     element: Element
+
+    @property
+    def proteins(self) -> tuple[str, ...]:
+        """The accessions, each once."""
+        return tuple(dict.fromkeys(self.evidences))
 
 
 @dataclass(frozen=True, slots=True)
@@ -203,7 +211,7 @@ class _Reader:
         references = element.attributes.get("protein_refs", "").split()
         if unknown := [name for name in references if name not in self.accessions]:
             raise self.error(f"the protein reference {quote(unknown[0])} names no ProteinHit")
-        proteins = tuple(dict.fromkeys(self.accessions[name] for name in references))
+        proteins = tuple(self.accessions[name] for name in references)
         label = element.param("target_decoy")
         is_decoy = label == "decoy" if label else bool(proteins) and all(map(self.is_decoy, proteins))
         peptide = self.peptide(self.required(element, "sequence"))

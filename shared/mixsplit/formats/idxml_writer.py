@@ -7,16 +7,25 @@ identification as rivals and keep only the best. Each run is an IdentificationRu
 import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mixsplit.arrays import Array
+from mixsplit.arrays import Array, Ints
 from mixsplit.formats.fasta import is_decoy_accession
+from mixsplit.formats.idxml_elements import (
+    engine_params,
+    identification_lines,
+    protein_hit,
+    typed,
+    user_param,
+    user_params,
+)
+from mixsplit.formats.idxml_reader import Element, Identification, IdentificationRun
 from mixsplit.formats.openms_peptides import openms_spellings
 from mixsplit.formats.xml_text import escape
 from mixsplit.outputs import StrPath, atomic
@@ -25,9 +34,11 @@ from mixsplit.tolerance import Tolerance
 from mixsplit.version import __version__
 
 Column = Array | Sequence[Any]
+_Proteins = dict[str, tuple[bool, Element | None]]
+"""By accession: whether it is a decoy, and its element if it was read from a file."""
 DECOY_PREFIX = "DECOY_"
 NO_PROTEIN_PREFIX = "UNMAPPED_"
-_ROWS_AT_ONCE = 2000
+_ROWS_AT_ONCE = 500
 _HEAD = (
     '<?xml version="1.0" encoding="UTF-8"?>\n<IdXML version="1.5" '
     'xsi:noNamespaceSchemaLocation="https://www.openms.de/xml-schema/IdXML_1_5.xsd" '
@@ -65,6 +76,25 @@ class Rows:
     score_type: str = "q-value"
     higher_score_better: bool = False
 
+    def take(self, chosen: Ints) -> "Rows":
+        """Return some of the rows."""
+        names = (
+            "run",
+            "spectrum_reference",
+            "retention_time",
+            "mz",
+            "peptide",
+            "charge",
+            "proteins",
+            "is_decoy",
+            "score",
+        )
+        rows = chosen.tolist()
+        columns: dict[str, Any] = {name: _pick(getattr(self, name), rows) for name in names}
+        return replace(
+            self, **columns, meta={name: _pick(values, rows) for name, values in self.meta.items()}
+        )
+
 
 @dataclass(frozen=True, kw_only=True)
 class Search:
@@ -86,36 +116,46 @@ class Search:
     engine: str = "MixSplit"
 
 
-def write_idxml(path: StrPath, rows: Rows, search: Search) -> None:
-    """Write the rows run by run, each run's in the order given."""
+class Kept(NamedTuple):
+    """An identification that was read, to be written into one of `Search.runs`. Each hit has a protein."""
+
+    run: int
+    identification: Identification
+    source: IdentificationRun
+
+
+def write_idxml(path: StrPath, rows: Rows, search: Search, kept: Sequence[Kept] = ()) -> None:
+    """Write run by run: first the identifications that are ``kept``, then the rows, in the order given."""
     run_of_row = np.asarray(rows.run, dtype=np.int64)
     is_decoy = np.asarray(rows.is_decoy, dtype=bool).tolist()
     proteins = [protein_references(*row) for row in zip(rows.peptide, rows.proteins, is_decoy, strict=True)]
     columns = {name: _as_array(values) for name, values in rows.meta.items()}
     sequences, modifications = openms_spellings(rows.peptide)
-    sequences = list(map(escape, sequences))
     started, numbers = _now(), count()
-    with atomic(path) as temporary, temporary.open("w", encoding="utf-8", newline="\n") as out:
-        out.write(_HEAD + _search_parameters(rows, search, modifications))
+    with atomic(path) as temporary, temporary.open("wb", buffering=2**18) as out:
+        out.write((_HEAD + _search_parameters(rows, search, modifications, kept)).encode())
         for run, origin in enumerate(_origins(search.runs)):
-            chosen = np.flatnonzero(run_of_row == run).tolist()
-            decoys = {accession: is_decoy[row] for row in chosen for accession in proteins[row]}
-            ids = {accession: f"PH_{next(numbers)}" for accession in decoys}
+            chosen, others = np.flatnonzero(run_of_row == run).tolist(), [k for k in kept if k.run == run]
+            labels = {accession: (is_decoy[row], None) for row in chosen for accession in proteins[row]}
+            listed = labels | _kept_proteins(others)
+            ids = {accession: f"PH_{next(numbers)}" for accession in listed}
             # Some versions of OpenMS tell runs apart by engine and date alone.
-            date = started + timedelta(seconds=run)
-            out.write(
-                f'\t<IdentificationRun date="{date:%Y-%m-%dT%H:%M:%S}" search_parameters_ref="SP_0" '
-                f'search_engine="{escape(search.engine)}" search_engine_version="{__version__}">\n'
-            )
-            out.writelines(_protein_identification(ids, decoys, search.runs[run], origin))
+            head = _run_head(search, run, started + timedelta(seconds=run), ids, listed, origin)
+            out.writelines(map(str.encode, head))
+            for _, identification, _ in others:
+                out.write("".join(identification_lines(identification, ids, origin)).encode())
             for start in range(0, len(chosen), _ROWS_AT_ONCE):
                 some = chosen[start : start + _ROWS_AT_ONCE]
                 references = [[ids[accession] for accession in proteins[row]] for row in some]
-                meta = _hit_params(columns, some, search.features)
-                hits = zip([sequences[row] for row in some], references, meta, strict=True)
+                hits = zip(
+                    _pick(sequences, some),
+                    references,
+                    _hit_params(columns, some, search.features),
+                    strict=True,
+                )
                 out.writelines(_identifications(rows, some, hits, origin))
-            out.write("\t</IdentificationRun>\n")
-        out.write("</IdXML>\n")
+            out.write(b"\t</IdentificationRun>\n")
+        out.write(b"</IdXML>\n")
 
 
 def protein_references(peptide: Peptide, proteins: Iterable[str], is_decoy: bool) -> list[str]:
@@ -130,18 +170,16 @@ def protein_references(peptide: Peptide, proteins: Iterable[str], is_decoy: bool
     return list(dict.fromkeys(accessions))
 
 
-def user_param(name: str, value: object, depth: int) -> str:
-    """Return the line of one named value: a number, text, or a tuple or list of text."""
-    if isinstance(value, tuple | list):
-        items = (str(item).replace(",", r"\|") for item in value)
-        kind, text = "stringList", f"[{','.join(items)}]"
-    elif isinstance(value, bool):
-        kind, text = "string", str(value).lower()
-    elif isinstance(value, int | np.integer):
-        kind, text = "int" if abs(int(value)) < 2**31 else "string", str(value)
-    else:
-        kind, text = "float" if isinstance(value, float | np.floating) else "string", str(value)
-    return "\t" * depth + f'<UserParam type="{kind}" name="{escape(name)}" value="{escape(text)}"/>\n'
+def _kept_proteins(kept: Sequence[Kept]) -> _Proteins:
+    proteins: _Proteins = {}
+    for _, identification, source in kept:
+        for hit in identification.hits:
+            for accession in hit.evidences:
+                known = source.proteins.get(accession)
+                label = known.param("target_decoy") if known else ""
+                is_decoy = label == "decoy" if label else hit.is_decoy or is_decoy_accession(accession)
+                proteins[accession] = is_decoy, known
+    return proteins
 
 
 def _now() -> datetime:
@@ -153,21 +191,29 @@ def _now() -> datetime:
 
 
 def _origins(runs: Sequence[StrPath]) -> list[str]:
-    """Name the file that IDRipper gives each of several runs."""
+    """Return, for each of several runs, the line that names the file into which IDRipper puts it."""
     if len(runs) == 1:
         return [""]
     stems = [Path(Path(run).name.removesuffix(".gz")).stem for run in runs]
     is_clear = len(set(stems)) == len(stems)
-    return [f"{stem}.idXML" if is_clear else f"{stem}_{n}.idXML" for n, stem in enumerate(stems, 1)]
+    names = [f"{stem}.idXML" if is_clear else f"{stem}_{n}.idXML" for n, stem in enumerate(stems, 1)]
+    return [user_param("file_origin", name, 3) for name in names]
 
 
-def _search_parameters(rows: Rows, search: Search, modifications: list[str]) -> str:
+def _search_parameters(rows: Rows, search: Search, modifications: list[str], kept: Sequence[Kept]) -> str:
     def tolerance(name: str, value: Tolerance | None) -> str:
         value = value or Tolerance()
         return f'{name}="{value.ppm or value.da:g}" {name}_ppm="{str(bool(value.ppm)).lower()}"'
 
     charges = np.asarray(rows.charge, dtype=np.int64)
     record = {"version": __version__, "library_hash": search.library_hash, **search.settings}
+    params: dict[str, tuple[str, str]] = {}
+    for source in {id(one.source): one.source for one in kept}.values():
+        params |= engine_params(source)
+    params |= {f"MixSplit:{name}": typed(value) for name, value in record.items()}
+    params |= {"extra_features": typed(",".join(search.features))} if search.features else {}
+    peptides = (hit.peptide for one in kept for hit in one.identification.hits if hit.peptide)
+    modifications = sorted({*modifications, *openms_spellings(peptides)[1]})
     return "".join(
         [
             f'\t<SearchParameters id="SP_0" db="{escape(search.database)}" '
@@ -177,50 +223,52 @@ def _search_parameters(rows: Rows, search: Search, modifications: list[str]) -> 
             f"{tolerance('precursor_peak_tolerance', search.precursor_tolerance)} "
             f"{tolerance('peak_mass_tolerance', search.fragment_tolerance)}>\n",
             *(f'\t\t<VariableModification name="{escape(name)}"/>\n' for name in modifications),
-            *(user_param(f"MixSplit:{name}", value, 2) for name, value in record.items()),
-            user_param("extra_features", ",".join(search.features), 2) if search.features else "",
+            user_params(params, 2),
             "\t</SearchParameters>\n",
         ]
     )
 
 
-def _protein_identification(
-    ids: Mapping[str, str], decoys: Mapping[str, bool], run: StrPath, origin: str
+def _run_head(
+    search: Search, run: int, date: datetime, ids: Mapping[str, str], proteins: _Proteins, origin: str
 ) -> Iterator[str]:
-    yield '\t\t<ProteinIdentification score_type="" higher_score_better="true" significance_threshold="0">\n'
-    for accession, name in ids.items():
-        yield (
-            f'\t\t\t<ProteinHit id="{name}" accession="{escape(accession)}" score="0" sequence="">\n'
-            + user_param("target_decoy", "decoy" if decoys[accession] else "target", 4)
-            + "\t\t\t</ProteinHit>\n"
-        )
-    yield user_param("spectra_data", [os.fspath(run)], 3)
-    yield user_param("file_origin", origin, 3) if origin else ""
-    yield "\t\t</ProteinIdentification>\n"
+    yield (
+        f'\t<IdentificationRun date="{date:%Y-%m-%dT%H:%M:%S}" search_engine="{escape(search.engine)}" '
+        f'search_engine_version="{__version__}" search_parameters_ref="SP_0">\n'
+        '\t\t<ProteinIdentification score_type="" higher_score_better="true" significance_threshold="0">\n'
+    )
+    yield from (protein_hit(name, accession, *proteins[accession]) for accession, name in ids.items())
+    yield user_param("spectra_data", [os.fspath(search.runs[run])], 3)
+    yield origin + "\t\t</ProteinIdentification>\n"
 
 
 def _identifications(
-    rows: Rows, chosen: list[int], hits: Iterable[tuple[str, list[str], str]], origin: str
-) -> Iterator[str]:
+    rows: Rows, chosen: list[int], hits: Iterable[tuple[str, list[str], bytes]], origin: str
+) -> Iterator[bytes]:
     """Spell the chosen rows. ``hits`` has each one's sequence, protein IDs and UserParam lines."""
     opening = (
         f'\t\t<PeptideIdentification score_type="{escape(rows.score_type)}" '
         f'higher_score_better="{str(rows.higher_score_better).lower()}" significance_threshold="0"'
     )
-    closing = f"\t\t\t</PeptideHit>\n{user_param('file_origin', origin, 3) if origin else ''}"
+    closing = f"\t\t\t</PeptideHit>\n{origin}\t\t</PeptideIdentification>\n".encode()
     labels = [user_param("target_decoy", label, 4) for label in ("target", "decoy")]
     sharing = [user_param("protein_references", label, 4) for label in ("unique", "non-unique")]
     columns = (rows.mz, rows.retention_time, rows.spectrum_reference, rows.score, rows.charge, rows.is_decoy)
-    picked = [c[chosen].tolist() if isinstance(c, np.ndarray) else [c[n] for n in chosen] for c in columns]
-    for (sequence, ids, params), mz, time, reference, score, charge, is_decoy in zip(
-        hits, *picked, strict=True
+    for hit, mz, time, reference, score, charge, is_decoy in zip(
+        hits, *(_pick(c, chosen) for c in columns), strict=True
     ):
-        yield (
+        sequence, ids, params = hit
+        head = (
             f'{opening}{_measure("MZ", mz)}{_measure("RT", time)} spectrum_reference="{escape(reference)}">\n'
-            f'\t\t\t<PeptideHit score="{_score(float(score))}" sequence="{sequence}" charge="{int(charge)}" '
-            f'protein_refs="{" ".join(ids)}">\n{labels[bool(is_decoy)]}{sharing[len(ids) > 1]}{params}'
-            f"{closing}\t\t</PeptideIdentification>\n"
+            f'\t\t\t<PeptideHit score="{_score(float(score))}" sequence="{escape(sequence)}" '
+            f'charge="{int(charge)}" protein_refs="{" ".join(ids)}">\n'
+            f"{labels[bool(is_decoy)]}{sharing[len(ids) > 1]}"
         )
+        yield b"".join((head.encode(), params, closing))
+
+
+def _pick(values: Column, rows: list[int]) -> list[Any]:
+    return list(values[rows].tolist()) if isinstance(values, np.ndarray) else [values[row] for row in rows]
 
 
 def _score(value: float) -> str:
@@ -240,24 +288,27 @@ def _as_array(values: Column) -> Array:
     return np.array([np.nan if value is None else value for value in values])
 
 
-def _hit_params(columns: Mapping[str, Array], chosen: list[int], features: Sequence[str]) -> list[str]:
-    """Return the UserParam lines of each chosen row. One format string spells a whole row at once."""
-    formats, cells = [], []
+def _hit_params(columns: Mapping[str, Array], chosen: list[int], features: Sequence[str]) -> list[bytes]:
+    """Return the UserParam lines of each chosen row. One format spells a whole row, fastest as bytes."""
+    formats, cells, rows = [], [], np.array(chosen)
     for name, column in columns.items():
-        values = column[chosen]
+        values = column[rows]
         kind = {"f": "float", "i": "int", "u": "int", "b": "int"}.get(values.dtype.kind, "string")
-        start = f'\t\t\t\t<UserParam type="{kind}" name="{escape(name)}" value="'
-        number = "%d" if kind == "int" else "%.6f" if name.endswith(("mz", "mass", "time")) else "%.6g"
-        line = start.replace("%", "%%") + number + '"/>\n'
-        if kind == "float":
+        measure = "%.6f" if name.endswith(("mz", "mass", "time")) else "%.6g"
+        value = {"int": "%d", "string": "%s"}.get(kind, measure)
+        line = user_params({name.replace("%", "%%"): (kind, value)}, 4).encode()
+        if kind == "float" and not np.isfinite(values).all():
             values = np.nan_to_num(values, nan=0 if name in features else np.nan, posinf=1e30, neginf=-1e30)
         if kind == "string":
-            formats.append("%s")
-            cells.append([f'{start}{escape(str(text))}"/>\n' if text else "" for text in values.tolist()])
+            lines = {
+                text: line % escape(str(text)).encode() if text else b"" for text in set(values.tolist())
+            }
+            formats.append(b"%s")
+            cells.append([lines[text] for text in values.tolist()])
         elif kind == "float" and np.isnan(values).any():
-            formats.append("%s")
-            cells.append([line % value if value == value else "" for value in values.tolist()])
+            formats.append(b"%s")
+            cells.append([line % number if number == number else b"" for number in values.tolist()])
         else:
             formats.append(line)
             cells.append(values.tolist())
-    return list(map("".join(formats).__mod__, zip(*cells, strict=True))) if cells else [""] * len(chosen)
+    return list(map(b"".join(formats).__mod__, zip(*cells, strict=True))) if cells else [b""] * len(chosen)
