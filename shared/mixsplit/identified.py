@@ -202,7 +202,9 @@ class _RunIndex:
             graded = [(_disagreement(identification, time, self.spectra[p]), p) for p in candidates]
             if agreeing := [(gap, position) for gap, position in graded if gap is not None]:
                 return min(agreeing)[1], True
-        return (named[0] if len(named) == 1 else None), False
+        # A peptide's own m/z may lie far from the precursor's, but its time cannot be another.
+        timely = [position for position in named if _lag(time, self.spectra[position]) <= SAME_TIME]
+        return (timely[0] if len(timely) == 1 else None), False
 
     def by_number(self, reference: str) -> list[int]:
         if scan := _SCAN.search(reference):
@@ -217,12 +219,15 @@ class _RunIndex:
         ]
 
 
+def _lag(time: float | None, spectrum: Located) -> float:
+    return 0.0 if time is None or spectrum.retention_time is None else abs(time - spectrum.retention_time)
+
+
 def _disagreement(
     identification: Identification, time: float | None, spectrum: Located
 ) -> tuple[int, float] | None:
     """Grade a spectrum, the lowest best, or return None if its time or its precursor rules it out."""
-    lag = 0.0 if time is None or spectrum.retention_time is None else abs(time - spectrum.retention_time)
-    if lag > SAME_TIME:
+    if (lag := _lag(time, spectrum)) > SAME_TIME:
         return None
     hit, mz = identification.best, identification.mz
     charge = abs(hit.charge) if hit else 0

@@ -1,0 +1,55 @@
+"""Helpers for tests that run OpenMS's own tools, or read idXML with OpenMS's own reader."""
+
+from tests.support import program, run
+
+
+def topp(tool, *words, **options):
+    return run(program(tool), *words, **options)
+
+
+def load_idxml(path):
+    """Return the runs and the identifications as pyopenms reads them."""
+    import pyopenms
+
+    runs, identifications = [], pyopenms.PeptideIdentificationList()
+    pyopenms.IdXMLFile().load(str(path), runs, identifications)
+    return runs, list(identifications)
+
+
+def idxml_text(identifications, engine="Engine", run_name=""):
+    """Return an idXML file around PeptideIdentification elements, with one target and one decoy protein."""
+    return f"""<?xml version="1.0" encoding="UTF-8"?>
+<IdXML version="1.5">
+<SearchParameters id="SP" db="x.fasta" db_version="" mass_type="monoisotopic" charges="2"
+ precursor_peak_tolerance="10" peak_mass_tolerance="0.5"/>
+<IdentificationRun date="2020-01-01T00:00:00" search_engine="{engine}" search_engine_version="1"
+ search_parameters_ref="SP">
+<ProteinIdentification score_type="" higher_score_better="true">
+<ProteinHit id="T" accession="Größe" score="0"/><ProteinHit id="D" accession="DECOY_1" score="0"/>
+<UserParam type="stringList" name="spectra_data" value="[{run_name}]"/>
+</ProteinIdentification>
+{"".join(identifications)}
+</IdentificationRun>
+</IdXML>
+"""
+
+
+def identification(*hits, score_type="q-value", higher=False, params=None, **attributes):
+    """Return a PeptideIdentification; ``attributes`` are such as RT, MZ and spectrum_reference."""
+    given = " ".join(f'{name}="{value}"' for name, value in attributes.items() if value is not None)
+    return (
+        f'<PeptideIdentification score_type="{score_type}" higher_score_better="{str(higher).lower()}" '
+        f"{given}>{''.join(hits)}{_params(params)}</PeptideIdentification>\n"
+    )
+
+
+def hit(sequence="PEPTIDEK", score=0.0, charge=2, protein="T", params=None):
+    references = f'protein_refs="{protein}"' if protein else ""
+    return (
+        f'<PeptideHit score="{score}" sequence="{sequence}" charge="{charge}" {references}>'
+        f"{_params(params)}</PeptideHit>"
+    )
+
+
+def _params(params):
+    return "".join(f'<UserParam type="float" name="{k}" value="{v}"/>' for k, v in (params or {}).items())
