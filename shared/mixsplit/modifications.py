@@ -20,6 +20,8 @@ from mixsplit.peptide import N_TERMINUS, RESIDUE_MASSES, Modification, Peptide
 SAME_MASS = 0.002
 """Shifts this close, in Da, are one modification."""
 _MAX_TEXT = 100 * MAX_PEPTIDE_LENGTH
+_MAX_MODIFICATIONS = 2 * MAX_PEPTIDE_LENGTH
+_MAX_SPELLING = 1000
 _ELEMENTS = {
     "H": 1.00782503207, "C": 12.0, "N": 14.0030740048, "O": 15.9949146196, "P": 30.97376163, "S": 31.972071,
     "Na": 22.9897692809, "K": 38.96370668, "Se": 79.9165213, "F": 18.99840322, "Cl": 34.96885268,
@@ -130,6 +132,8 @@ def build_peptide(sequence: str, spellings: Iterable[tuple[int, str]] = ()) -> P
         )
     placed: list[tuple[int, Modification]] = []
     for site, spelling in spellings:
+        if len(placed) >= _MAX_MODIFICATIONS or len(spelling) > _MAX_SPELLING:
+            raise PeptideError("too many modifications, or too long a one", sequence)
         if not N_TERMINUS <= site <= len(sequence):
             raise PeptideError("modification outside the peptide", f"{spelling} in {sequence}")
         for modification in _resolve(spelling, unimod.sites_at(sequence, site)):

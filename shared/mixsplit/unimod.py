@@ -34,7 +34,7 @@ _COMMON = (
     (28, "Gln->pyro-Glu", -17.026549, "N-term Q", "PGQ,Pyro-glu from Q,MOD:00040"),
     (27, "Glu->pyro-Glu", -18.010565, "N-term E", "PGE,Pyro_glu,Pyro-glu from E,MOD:00420"),
     (26, "Pyro-carbamidomethyl", 39.994915, "N-term C", "PCm,Pyro-cmC"),
-    (737, "TMT6plex", 229.162932, "K,N-term", "TMT6,TMT10,TMT10plex,TMT11plex"),
+    (737, "TMT6plex", 229.162932, "K,N-term", "TMT6,TMT_6,TMT10,TMT10plex,TMT11plex"),
     (2016, "TMTpro", 304.207146, "K,N-term", "TMT16plex,TMT18plex,TMTpro16plex,TMTpro18plex,TMT_Pro"),
     (214, "iTRAQ4plex", 144.102063, "K,Y,N-term", "iTRAQ,iTRAQ4"),
     (730, "iTRAQ8plex", 304.20536, "K,Y,N-term", "iTRAQ8"),

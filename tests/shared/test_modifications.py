@@ -105,9 +105,11 @@ def test_an_unknown_shift_is_kept_as_a_mass():
         ("AK-AK", "unreadable peptide"),
         ("", "unreadable peptide"),
         ("A" * 151, "longer than 150"),
+        ("AM" + "[+1.5]" * 301, "too many modifications"),
         ("AG[-100]K", "impossible modification mass"),
         (f"AG[+{'9' * 400}]K", "impossible modification mass"),
     ],
+    ids=lambda value: value[:20],
 )
 def test_what_cannot_be_read_is_refused_with_its_reason(text, reason):
     with pytest.raises(PeptideError, match=reason):

@@ -1,20 +1,25 @@
 """Tables with one row per fragment, as DIA-NN, Spectronaut, OpenSWATH, FragPipe and PeakView write them."""
 
 import csv
+import logging
 import re
 from array import array
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, pairwise
 from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
-from mixsplit.arrays import offsets_of
+from mixsplit.arrays import Array, offsets_of
 from mixsplit.errors import InputError
 from mixsplit.formats.drafts import Draft, accessions, parse_charge, parse_flag
 from mixsplit.formats.peaklist import clean_peaks
 from mixsplit.formats.text import parse_number, quote, read_lines
 from mixsplit.outputs import StrPath
+from mixsplit.spectrum import Peaks
+
+log = logging.getLogger(__name__)
 
 # Each meaning's column names, best first, in lower case and without punctuation.
 _COLUMNS = {
@@ -33,9 +38,23 @@ _COLUMNS = {
     "detecting": "detectingtransition",
 }
 _IDENTITY = ("peptide", "sequence", "charge", "precursor", "decoy", "group")
-_DETAILS = ("proteins", "time", "mobility")
 _LINES_ABOVE_HEADER = 20
 _NO_VALUE = frozenset({"", "na", "nan", "n/a", "#n/a", "null"})
+
+
+class _Precursor(NamedTuple):
+    """A precursor's first line, and its cells by their meaning in `_COLUMNS`."""
+
+    line: int
+    peptide: str
+    sequence: str
+    charge: str
+    precursor: str
+    decoy: str
+    group: str
+    proteins: str
+    time: str
+    mobility: str
 
 
 def is_assay_table(head: str) -> bool:
@@ -59,18 +78,43 @@ def _header(line: str) -> tuple[str, dict[str, int]] | None:
 
 def read_assay_table(path: StrPath) -> Iterator[Draft]:
     """Yield each precursor. Its rows need not stand together, so the peaks are gathered first."""
+    precursors, owners, mz, intensity = _gather(path)
+    order = np.argsort(owners, kind="stable")
+    offsets = offsets_of(np.bincount(owners, minlength=len(precursors))).tolist()
+    has_mz = any(_has_value(cells.precursor) for cells in precursors)
+    has_peptides = any(_has_value(cells.peptide) or _has_value(cells.sequence) for cells in precursors)
+    for cells, (start, stop) in zip(precursors, pairwise(offsets), strict=True):
+        place, own = f"line {cells.line}", order[start:stop]
+        draft = _draft(path, cells, clean_peaks(mz[own], intensity[own], path, place))
+        # Such rows have come apart from their precursor, or are no fragments at all, like a row of totals.
+        if has_mz and draft.precursor_mz is None:
+            draft.fault = "row without a precursor m/z"
+        elif has_peptides and not (_has_value(draft.peptide) or _has_value(cells.group)):
+            draft.fault = "row without a peptide"
+        yield draft
+    measures = ((cells.line, text) for cells in precursors for text in (cells.time, cells.mobility))
+    if odd := next(
+        (pair for pair in measures if _has_value(pair[1]) and parse_number(pair[1]) is None), None
+    ):
+        log.warning(
+            "%s, line %d: times and mobilities that are no numbers, like %.60r, are left out.", path, *odd
+        )
+
+
+def _gather(path: StrPath) -> tuple[list[_Precursor], Array, Array, Array]:
+    """Return the precursors, and each fragment's precursor number, m/z and intensity."""
     columns, rows = _rows(path)
+    cells = itemgetter(*(columns.get(meaning, -1) for meaning in _Precursor._fields[1:]))
     identity = itemgetter(*(columns.get(meaning, -1) for meaning in _IDENTITY))
-    details = itemgetter(*(columns.get(meaning, -1) for meaning in _DETAILS))
     peak = itemgetter(columns["fragment"], columns["intensity"], columns.get("detecting", -1))
     numbers: dict[tuple[str, ...], int] = {}
-    firsts: list[tuple[int, tuple[str, ...]]] = []
+    precursors: list[_Precursor] = []
     owners, mzs, intensities = array("q"), array("d"), array("d")
     for line, row in rows:
         if (number := numbers.get(key := identity(row))) is None:
             number = numbers.setdefault(tuple(map(str.strip, key)), len(numbers))
-        if number == len(firsts):
-            firsts.append((line, details(row)))
+        if number == len(precursors):
+            precursors.append(_Precursor(line, *map(str.strip, cells(row))))
         mz, intensity, detecting = peak(row)
         if detecting and parse_flag(detecting) is False:
             continue
@@ -81,26 +125,28 @@ def read_assay_table(path: StrPath) -> Iterator[Draft]:
         owners.append(number)
         mzs.append(values[0])
         intensities.append(values[1])
-    order = np.argsort(owners, kind="stable")
-    offsets = offsets_of(np.bincount(owners, minlength=len(firsts)))
-    all_mz, all_intensity = np.asarray(mzs), np.asarray(intensities)
-    for (peptide, sequence, charge, precursor, decoy, _), number in numbers.items():
-        line, (proteins, time, mobility) = firsts[number]
-        place, own = f"line {line}", order[offsets[number] : offsets[number + 1]]
-        is_decoy = parse_flag(decoy)
-        if is_decoy is None and decoy.lower() not in _NO_VALUE:
-            raise InputError(path, f"expected 0 or 1 in the decoy column, but found {quote(decoy)}", place)
-        yield Draft(
-            place,
-            clean_peaks(all_mz[own], all_intensity[own], path, place),
-            sequence if peptide.lower() in _NO_VALUE else peptide,
-            charge=parse_charge(charge),
-            precursor_mz=_number(path, line, precursor),
-            proteins=_proteins(proteins),
-            is_decoy=is_decoy,
-            retention_time=parse_number(time),
-            ion_mobility=parse_number(mobility),
-        )
+    return precursors, np.asarray(owners), np.asarray(mzs), np.asarray(intensities)
+
+
+def _draft(path: StrPath, cells: _Precursor, peaks: Peaks) -> Draft:
+    place, is_decoy = f"line {cells.line}", parse_flag(cells.decoy)
+    if is_decoy is None and _has_value(cells.decoy):
+        raise InputError(path, f"expected 0 or 1 in the decoy column, but found {quote(cells.decoy)}", place)
+    return Draft(
+        place,
+        peaks,
+        cells.peptide if _has_value(cells.peptide) else cells.sequence,
+        charge=parse_charge(cells.charge),
+        precursor_mz=_number(path, cells.line, cells.precursor),
+        proteins=_proteins(cells.proteins),
+        is_decoy=is_decoy,
+        retention_time=parse_number(cells.time),
+        ion_mobility=parse_number(cells.mobility),
+    )
+
+
+def _has_value(cell: str) -> bool:
+    return cell.strip().lower() not in _NO_VALUE
 
 
 def _rows(path: StrPath) -> tuple[dict[str, int], Iterator[tuple[int, list[str]]]]:
@@ -123,7 +169,7 @@ def _cells(
     shortest_before = last_width = width
     number = 0
     for number, line in lines:
-        if line == header or line.startswith("#") or not line.strip(delimiter + ' \t"'):
+        if line == header or line.startswith(("# ", "##")) or not line.strip(delimiter + ' \t"'):
             continue
         row = line.split(delimiter)
         if '"' in line:
@@ -153,14 +199,14 @@ def _careful_peak(path: StrPath, line: int, mz: str, intensity: str) -> tuple[fl
 
 def _number(path: StrPath, line: int, text: str) -> float | None:
     number = parse_number(text)
-    if number is None and text.strip().lower() not in _NO_VALUE:
+    if number is None and _has_value(text):
         raise InputError(path, f"expected a number, but found {quote(text)}", f"line {line}")
     return number
 
 
 def _proteins(text: str) -> tuple[str, ...]:
     """Read ``A;B``, or SpectraST's counted ``2/A/B``."""
-    if text.strip().lower() in _NO_VALUE:
+    if not _has_value(text):
         return ()
     counted = re.fullmatch(r"((?:DECOY_)?)[0-9]+/(.+)", text.strip())
     return accessions((counted[1] + name for name in counted[2].split("/")) if counted else text.split(";"))

@@ -1,8 +1,10 @@
 """MSP in the dialects of NIST, ProteomeTools, Prosit, MS2PIP and pDeep, and SpectraST's sptxt."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
-from itertools import chain, pairwise
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from functools import cache
+from itertools import chain, islice, pairwise
 from typing import TextIO
 
 from mixsplit.errors import InputError
@@ -14,6 +16,9 @@ from mixsplit.outputs import StrPath
 from mixsplit.peptide import N_TERMINUS, PROTON, Peptide
 from mixsplit.spectrum import LibraryEntry
 
+Listed = list[tuple[int, str]]
+"""Modifications as sites and names."""
+
 _NAME = re.compile(r"(?im)^[ \t]*name[ \t]*:")
 _PEAK_COUNT = re.compile(r"(?i)\n[ \t]*num[ _]?peaks[ \t]*[:=]([^\n]*)")
 _COMMENT_FIELD = re.compile(r'(?<!\S)([^\s=]++)=(?:"([^"]*)"|(\S*))')
@@ -22,6 +27,7 @@ _MOD_SITE = re.compile(r"[/(|](-?[0-9]{1,9}),([^,/]{1,8}),")
 _DECOY_WORD = re.compile(r"(?i)(?<!\S)decoy(?!\S)")
 _ADDUCT_CHARGE = re.compile(r"\]([0-9]*[+-])$")
 _C_TERMINUS = -2  # as SpectraST numbers it
+_ENTRIES_TO_ASK = 50_000
 
 _PRECURSOR_KEYS = ("mz_exact", "precursormz", "precursor_mz", "parent", "pepmass")
 _TIME_KEYS = ("irt", "rtinseconds", "retentiontime", "retention_time", "rt")
@@ -39,12 +45,13 @@ def read_msp(path: StrPath) -> Iterator[Draft]:
     preamble = next(blocks)
     if orphan := _PEAK_COUNT.search(preamble.text):
         raise InputError(path, "has peaks before the first 'Name:' line", preamble.place(orphan.end()))
+    first_site = cache(lambda: _first_site(path))
     for block, following in pairwise(chain(blocks, [None])):
         assert block is not None
-        yield _draft(path, block, is_last=following is None)
+        yield _draft(path, block, first_site, is_last=following is None)
 
 
-def _draft(path: StrPath, block: Block, is_last: bool) -> Draft:
+def _draft(path: StrPath, block: Block, first_site: Callable[[], int], is_last: bool) -> Draft:
     place = f"line {block.line}"
     if not (count := _PEAK_COUNT.search(block.text)):
         if is_last:
@@ -58,15 +65,15 @@ def _draft(path: StrPath, block: Block, is_last: bool) -> Draft:
         draft.charge = parse_charge(fields.get("charge") or (adduct[1].rjust(2, "1") if adduct else ""))
     if draft.is_guess and (sequence := fields.get("sequence") or fields.get("peptide")):
         draft.peptide, draft.is_guess = sequence, False
-    if fields.get("mods", "0") != "0" and not draft.is_guess:
+    if fields.get("mods", "") not in ("", "0") and not draft.is_guess:
         try:
-            draft.modifications = _modifications(draft.peptide, fields)
+            draft.modifications = _modifications(draft.peptide, fields, first_site)
         except PeptideError as error:
             draft.fault = error.reason
     draft.precursor_mz = _first_number(fields, _PRECURSOR_KEYS)
     draft.retention_time = _first_number(fields, _TIME_KEYS)
     draft.ion_mobility = _first_number(fields, _MOBILITY_KEYS)
-    if protein := fields.get("protein"):
+    if protein := fields.get("protein") or fields.get("protein_ids"):
         draft.proteins = _proteins(protein)
     if not draft.is_decoy and "decoy" in block.text[: count.start()].lower():
         draft.is_decoy = _decoy_flag(fields)
@@ -94,34 +101,55 @@ def _first_number(fields: Mapping[str, str], keys: tuple[str, ...]) -> float | N
     return None
 
 
-def _modifications(peptide: str, fields: Mapping[str, str]) -> list[tuple[int, str]]:
-    """Read ``2/0,A,Acetyl/4,C,CAM`` or ``2(0,A,Acetyl)(4,C,CAM)``. Residues show if sites count from 1."""
-    count, *parts = _MOD_SITE.split(text := fields["mods"])
+def _modifications(peptide: str, fields: Mapping[str, str], first_site: Callable[[], int]) -> Listed:
+    """Read the Mods field. Where its residues fit either way of counting, the rest of the file decides."""
+    readings = _readings(peptide, fields)
+    if not readings:
+        raise PeptideError("Mods field does not fit the peptide", fields["mods"])
+    return readings[first_site()] if len(readings) == 2 else next(iter(readings.values()))
+
+
+def _first_site(path: StrPath) -> int:
+    """Tell from a file's first telling entry if sites count from 0, like NIST's, or 1, like MS2PIP 4's."""
+    for block in islice(read_blocks(path, "name"), _ENTRIES_TO_ASK):
+        fields = _fields(_PEAK_COUNT.split(block.text, 1)[0])
+        with suppress(PeptideError):
+            if len(readings := _readings(fields.get("name", "").partition("/")[0], fields)) == 1:
+                return next(iter(readings))
+    return 0
+
+
+def _readings(peptide: str, fields: Mapping[str, str]) -> dict[int, Listed]:
+    """Read ``2/0,A,Acetyl/4,C,CAM`` or ``2(0,A,Acetyl)(4,C,CAM)``, counting from 0 and from 1."""
+    count, *parts = _MOD_SITE.split(text := fields.get("mods", ""))
     if count != str(len(parts) // 3) and (spaced := _SPACED_MODS.search(fields["comment"])):
         count, *parts = _MOD_SITE.split(text := spaced[1])
     if text and count != str(len(parts) // 3):
         raise PeptideError("unreadable Mods field", text)
-    names = [name.strip() for name in parts[2::3]]
-    if text.startswith(f"{count}("):
-        names = [name.removesuffix(")") for name in names]
-    sequence = split_peptide(peptide)[0].upper() if not peptide.isalpha() else peptide.upper()
+    closing = ")" if text.startswith(f"{count}(") else ""
+    names = [name.strip().removesuffix(closing) for name in parts[2::3]]
+    names = [f"+{name}" if "." in name and name.replace(".", "").isdecimal() else name for name in names]
+    sequence = peptide.upper() if peptide.isalpha() else split_peptide(peptide)[0]
+    places = [(int(number), letter.upper()) for number, letter in zip(parts[::3], parts[1::3], strict=True)]
+    readings = {}
     for first in (0, 1):
-        sites = [
-            _site(int(at), letter, sequence, first)
-            for at, letter in zip(parts[::3], parts[1::3], strict=True)
-        ]
-        if None not in sites:
-            return [(site, name) for site, name in zip(sites, names, strict=True) if site is not None]
-    raise PeptideError("Mods field does not fit the peptide", text)
+        sites = [site for place in places if (site := _site(*place, sequence, first)) is not None]
+        if len(sites) == len(names):
+            readings[first] = list(zip(sites, names, strict=True))
+    return readings
 
 
 def _site(number: int, letter: str, sequence: str, first: int) -> int | None:
-    if number == _C_TERMINUS or letter.lower() in ("c-term", "$", "]"):
-        return len(sequence)
-    if number < first or letter.lower() in ("n-term", "^", "["):
+    if letter in ("N-TERM", "^", "["):
         return N_TERMINUS
+    if letter in ("C-TERM", "$", "]") or number == _C_TERMINUS:
+        return len(sequence)
+    if first == 1 and number == -1:
+        return len(sequence) if sequence.endswith(letter) else None
     site = number - first
-    return site if site < len(sequence) and sequence[site] == letter.upper() else None
+    if site == N_TERMINUS:
+        return site if sequence.startswith(letter) or (first == 0 and letter in ("N", "X")) else None
+    return site if 0 <= site < len(sequence) and sequence[site] == letter else None
 
 
 def _proteins(text: str) -> tuple[str, ...]:

@@ -97,6 +97,14 @@ def test_tables_from_spreadsheets(tmp_path, content):
     assert read(saved(tmp_path, content, "a.csv")) == EXPECTED
 
 
+def test_stray_rows_of_a_table_are_counted_and_become_no_entries(tmp_path, caplog):
+    stray = "\t700.1\t1\t9\t40.25\tGSLDK\t\t1\t1\n1457.7\t3853.9\t16\t6704\tTotal\t\t\t\t\n"
+    skips = Skips()
+    assert read(saved(tmp_path, TSV + stray, "a.tsv"), skips) == EXPECTED
+    assert skips.counts == {"row without a precursor m/z": 1, "row without a peptide": 1}
+    assert "line 15: times and mobilities that are no numbers, like 'Total'" in caplog.text
+
+
 def test_the_rows_of_a_table_may_be_in_any_order(tmp_path):
     header, *rows = TSV.splitlines(keepends=True)
     random.Random(1).shuffle(rows)
@@ -113,6 +121,9 @@ def test_the_rows_of_a_table_may_be_in_any_order(tmp_path):
         (msp("AMK/2", "Mods=1/2,K,Label:13C(6)15N(2)"), "AMK[Label:13C(6)15N(2)]", 2),
         (msp("AMK/2", "Mods=2/0,A,Acetyl (N-term)/1,M,Oxidation (M) Inst=it"), "[Acetyl]-AM[Oxidation]K", 2),
         (msp("n[43]AM[147]K/2", "Mods=1/1,M,Oxidation"), "[Acetyl]-AM[Oxidation]K", 2),
+        (msp("AMK/2", "Mods=1/2,K,123.4"), "AMK[+123.4000]", 2),
+        (msp("AMK/2", "Mods=2/0,A,Acetyl/-1,K,Amidated"), "[Acetyl]-AMK-[Amidated]", 2),
+        (msp("AMK/2", "Mods=2/-1,^,TMT_6/2,K,TMT_6"), "[TMT6plex]-AMK[TMT6plex]", 2),
         (msp("AMK", "Charge=2+"), "AMK", 2),
         (msp("AMK", "Parent=175.0988"), "AMK", 2),
         (msp("amk/2", "Parent=175.0988"), "AMK", 2),
@@ -144,6 +155,12 @@ def test_msp_names_and_modifications(tmp_path, content, peptide, charge):
 )
 def test_msp_decoys(tmp_path, name, comment, is_decoy):
     assert read(saved(tmp_path, msp(name, comment)))[0][4] is is_decoy
+
+
+@pytest.mark.parametrize(("site", "peptide"), [(1, "AMM[Oxidation]K"), (2, "AM[Oxidation]MK")])
+def test_later_entries_tell_where_sites_count_from(tmp_path, site, peptide):
+    content = msp("AMMK/2", "Mods=1/2,M,Oxidation") + msp("AMK/2", f"Mods=1/{site},M,Oxidation")
+    assert [entry[0] for entry in read(saved(tmp_path, content))] == [peptide, "AM[Oxidation]K"]
 
 
 def test_skipped_entries_are_counted_by_reason_with_their_first_line(tmp_path):
@@ -202,6 +219,7 @@ def test_a_file_cut_within_an_entry_is_an_error(tmp_path, name):
         ("a.msp", MSP.replace("peaks: 3", "peaks: 9999999999"), "limit of 2,000,000 peaks"),
         ("a.msp", MSP.partition("\n")[2], "before the first 'Name:'"),
         ("a.tsv", TSV.replace("1200.5", "1,200"), "line 2: .*thousands separator"),
+        ("a.tsv", TSV.replace("377.1671", "#DIV/0!", 1), "line 2: expected a number"),
         ("a.tsv", TSV.replace("LibraryIntensity", "Height"), "line 1: has no intensity column"),
         ("a.tsv", TSV.replace("\t0\t", "\tperhaps\t"), "line 2: expected 0 or 1 in the decoy column"),
         ("a.csv", TSV.replace("P1", '"P1').replace("\t", ","), "line 2: has a quotation mark"),
