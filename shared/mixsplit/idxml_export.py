@@ -1,10 +1,16 @@
-"""A search's outcome in the terms of the idXML writer."""
+"""A search's outcome in the terms of the idXML and PIN writers."""
+
+from dataclasses import replace
 
 import numpy as np
 
+from mixsplit.arrays import Ints
 from mixsplit.formats.idxml_writer import Rows, Search, write_idxml
+from mixsplit.formats.pin import write_pin
 from mixsplit.outcome import Outcome
 from mixsplit.outputs import StrPath
+from mixsplit.upstream import Upstream
+from mixsplit.upstream_merge import merge
 
 _OWN_ATTRIBUTES = {
     "run", "spectrum_id", "peptide", "sequence", "charge", "peptide_mz", "proteins", "is_decoy", "q_value",
@@ -17,9 +23,9 @@ FEATURES = (
 )  # fmt: skip
 
 
-def search_rows(outcome: Outcome) -> Rows:
-    """Return the reported components."""
-    rows, columns = np.flatnonzero(outcome.reported), outcome.columns
+def search_rows(outcome: Outcome, rows: Ints) -> Rows:
+    """Return some of the components."""
+    columns = outcome.columns
     return Rows(
         run=outcome.runs.run[outcome.findings.components["spectrum"][rows]],
         spectrum_reference=columns["spectrum_id"][rows],
@@ -46,6 +52,27 @@ def search_description(outcome: Outcome) -> Search:
     )
 
 
-def write_search_idxml(path: StrPath, outcome: Outcome) -> None:
-    """Write the reported components as idXML."""
-    write_idxml(path, search_rows(outcome), search_description(outcome))
+def write_search_idxml(path: StrPath, outcome: Outcome, upstream: Upstream | None = None) -> None:
+    """Write the reported components as idXML, together with any upstream identifications."""
+    reported = np.flatnonzero(outcome.reported)
+    rows, search = search_rows(outcome, reported), search_description(outcome)
+    if not upstream or not upstream.claims:
+        write_idxml(path, rows, search)
+        return
+    spectra = outcome.findings.components["spectrum"][reported].tolist()
+    added, kept = merge(rows, spectra, upstream.claims, outcome.runs.native_ids, search)
+    write_idxml(path, added, search, kept)
+
+
+def write_search_pin(path: StrPath, outcome: Outcome) -> None:
+    """Write what a rescorer needs. Upstream peptides are left out, since no decoy competed with them.
+
+    So is MixSplit's own score, which was learned from the very labels that the rescorer is judged on.
+    """
+    own = np.flatnonzero(outcome.columns["source"] != "upstream")
+    rows = search_rows(outcome, own)
+    features = {name: rows.meta[name] for name in FEATURES if name != "score"}
+    features |= {name: values[own] for name, values in outcome.confidence.features.items()}
+    write_pin(
+        path, replace(rows, meta=features), replace(search_description(outcome), features=list(features))
+    )

@@ -11,6 +11,7 @@ from mixsplit.formats.tsv import write_tsv
 from mixsplit.outcome import Outcome
 from mixsplit.outputs import StrPath
 from mixsplit.summary import summary_lines
+from mixsplit.upstream import Upstream
 from mixsplit.version import __version__
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ class SearchResult:
     """What `mixsplit.search` returns: one row for each reported component. docs/results.md has the columns."""
 
     _outcome: Outcome
+    _upstream: Upstream | None = None
 
     @cached_property
     def _rows(self) -> Ints:
@@ -49,7 +51,13 @@ class SearchResult:
         """Write the components for OpenMS, each as a PeptideIdentification of its own."""
         from mixsplit.idxml_export import write_search_idxml
 
-        write_search_idxml(path, self._outcome)
+        write_search_idxml(path, self._outcome, self._upstream)
+
+    def write_pin(self, path: StrPath) -> None:
+        """Write Percolator's input: all of MixSplit's own components, decoys too, whatever the FDR."""
+        from mixsplit.idxml_export import write_search_pin
+
+        write_search_pin(path, self._outcome)
 
     def write_residuals(self, path: StrPath) -> None:
         """Write, as MGF, the peaks that the accepted components of each identified spectrum leave."""

@@ -9,6 +9,7 @@ from mixsplit.errors import EmptyInputError, SettingsError
 from mixsplit.execution import Executor, LocalExecutor
 from mixsplit.findings import Findings
 from mixsplit.formats.runs import run_format
+from mixsplit.formats.text import open_file
 from mixsplit.fragments import RESIDUE_FREQUENCIES
 from mixsplit.known import KnownPeptide, known_entries
 from mixsplit.library.alphabet import Alphabet
@@ -21,6 +22,7 @@ from mixsplit.outcome import Outcome, conclude
 from mixsplit.progress import Progress, silent
 from mixsplit.results import SearchResult
 from mixsplit.settings import LibrarySettings, SearchSettings
+from mixsplit.upstream import read_upstream
 
 
 def search(
@@ -61,12 +63,17 @@ def search(
         raise SettingsError("a run is named twice, which would count its matches twice")
     for path in run_paths:
         run_format(path)
+    for path in path_list(ids):
+        open_file(path).close()
     with library_for_search(library_paths, LibrarySettings(seed=settings.seed), progress) as built:
         if not built.manifest.targets or not built.manifest.decoys:
             raise EmptyInputError(library_paths[0], "needs both target and decoy peptides to be searched")
         executor.check(built)
         loaded = load_runs(run_paths, settings, progress)
-        return SearchResult(search_runs(loaded, built, [], settings, executor, progress))
+        upstream = read_upstream(path_list(ids), loaded, settings)
+        return SearchResult(
+            search_runs(loaded, built, upstream.known, settings, executor, progress), upstream
+        )
 
 
 def search_runs(

@@ -21,6 +21,7 @@ def _run(call: Call[SearchSettings]) -> list[str]:
         writers = {
             "output": result.write_idxml,
             "tsv": result.write_tsv,
+            "pin": result.write_pin,
             "residuals": result.write_residuals,
         }
         written = []
@@ -60,6 +61,7 @@ SEARCH = Command(
         ),
         Port("output", "out", "output", ("idXML",), "The identifications.", required=True, short="-o"),
         Port("tsv", "out_tsv", "output", ("tsv",), "A table of the components."),
+        Port("pin", "out_pin", "output", ("pin",), "Percolator's input, with decoys, whatever the FDR."),
         Port("residuals", "out_residuals", "output", ("mgf",), "The peaks that accepted peptides leave."),
     ),
     settings=SearchSettings,
