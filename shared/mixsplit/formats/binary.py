@@ -49,7 +49,8 @@ def numpress_linear(data: bytes) -> Floats:
     fixed_point = _fixed_point(data)
     first = plain(data[8:16], "<u4").astype(np.int64)
     steps = np.cumsum(np.concatenate([np.diff(first), _integers(data[16:])]))
-    return np.cumsum(np.concatenate([first[:1], steps])) / fixed_point
+    values: Floats = np.cumsum(np.concatenate([first[:1], steps])) / fixed_point
+    return values
 
 
 def numpress_pic(data: bytes) -> Floats:

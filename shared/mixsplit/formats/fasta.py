@@ -18,8 +18,8 @@ _DECOY = re.compile(
     rf"^(?:{_MARK})[_\-:|]|^decoy|^##|\|decoy[_\-]|[_\-](?:decoy|reversed?|rev|shuffled?)$", re.I
 )
 _COMMENT = re.compile(r"^[ \t]*+[;#].*", re.M)
-_NOT_SEQUENCE = re.compile(r"[^A-Za-z\s\d*.\-]")
-_LAYOUT = re.compile(r"[\s\d.\-]+")
+_LAYOUT = " \t\n\f\v\xa00123456789.-"
+_NOT_SEQUENCE = re.compile(f"[^A-Za-z*{re.escape(_LAYOUT)}]")
 _RESIDUES = re.compile(r"^[A-Z]{30,}$", re.M)
 
 
@@ -71,4 +71,4 @@ def _protein(path: StrPath, block: Block) -> Protein:
 def _tidy_sequence(path: StrPath, body: Block) -> str:
     if wrong := _NOT_SEQUENCE.search(body.text):
         raise InputError(path, f"{quote(wrong[0])} is not an amino acid", body.place(wrong.start()))
-    return _LAYOUT.sub("", body.text).rstrip("*").replace("*", "X")
+    return body.text.translate(str.maketrans("", "", _LAYOUT)).rstrip("*").replace("*", "X")

@@ -1,11 +1,12 @@
 """Streaming XML for the run formats, on the standard library's expat.
 
-pyopenms reads mzML and mzXML too, but it takes longer to import than expat takes to read a small run,
-pushes spectra to a callback where a search must pull them, reports faults on stderr, and bounds no
-allocation. expat gives each fault a line, checks no schema (real files break theirs), and lets a
+pyopenms reads mzML and mzXML too, at much the same cost once its import is counted. But it pushes
+spectra to a callback where a search must pull them, prints faults on stderr, and leaves no room for
+limits of ours. expat gives each fault a line, checks no schema (real files break theirs), and lets a
 document type be refused before any entity is declared. The tests hold the two readers against each other.
 """
 
+import re
 from collections.abc import Collection, Iterator
 from xml.etree.ElementTree import Element, SubElement
 from xml.parsers import expat
@@ -15,6 +16,7 @@ from mixsplit.formats.scan import Place
 from mixsplit.formats.text import read_text
 from mixsplit.outputs import StrPath
 
+_DECLARATION = re.compile(r"\A\s*<\?xml\s[^>]*>")
 _MAX_DEPTH = 100
 _MAX_ELEMENTS = 200_000
 """In one record, where a spectrum has under a hundred."""
@@ -55,15 +57,16 @@ class _Records:
         return Place(self.path, self.parser.CurrentLineNumber)
 
     def feed(self, text: str, final: bool = False) -> list[tuple[Place, Element]]:
-        data = (text if self.fed else text.lstrip(" \t")).encode()
+        if not self.fed:  # The text is decoded already, and editors leave blanks above the declaration.
+            text = _DECLARATION.sub(lambda found: "\n" * found[0].count("\n"), text, count=1)
+        data = text.encode()
         self.fed += len(data)
         try:
             self.parser.Parse(data, final)
         except expat.ExpatError as error:
-            cause = "the XML ends early; the file is truncated" if final else None
-            raise Place(self.path, error.lineno).error(
-                cause or f"is not well-formed XML ({expat.ErrorString(error.code)})"
-            ) from error
+            fault = expat.ErrorString(error.code).removeprefix("not well-formed ").strip("()")
+            cause = "the XML ends early; the file is truncated" if final else f"the XML is damaged: {fault}"
+            raise Place(self.path, error.lineno).error(cause) from error
         self.check_limits()
         whole, self.records, self.whole = self.records[: self.whole], self.records[self.whole :], 0
         return whole

@@ -16,13 +16,17 @@ BEGIN_IONS = re.compile(r"^[^\S\n]*+begin[ \t_]*+ions[^\w\n]*+$", re.I | re.M)
 _END_IONS = re.compile(r"\n[^\S\n]*+end[ \t_]*+ions[^\w\n]*+$", re.I | re.M)
 _FIELD = re.compile(r"^[^\S\n]*+([A-Za-z_][^=\n]*+)=(.*)", re.M)
 _FIELD_OR_COMMENT = r"[^\S\n]*+(?:[A-Za-z_][^=\n]*+=|[#!/]|;(?!;)).*"
-_HEADER = re.compile(rf"(?:\s*+{_FIELD_OR_COMMENT})*+")
+_MAX_FIELDS = 10_000
+_HEADER = re.compile(rf"(?:\s*+{_FIELD_OR_COMMENT}$){{0,{_MAX_FIELDS}}}", re.M)
 _NO_PEAK = re.compile(rf"^{_FIELD_OR_COMMENT}", re.M)
 _STRAY = re.compile(
     r"^[^\S\n]*+(?:\d++[.,]?\d*+[ \t;]++\d.*|end[ \t_]*+ions.*|b(?:e|eg|egi)?\Z)", re.I | re.M
 )
+_DEFAULT_CHARGE = re.compile(r"^[^\S\n]*+charge[ \t]*+=(.*)", re.I | re.M)
 _CHARGE = re.compile(r"([+-]?)(\d{1,9}(?:\.\d+|,0+)?)([+-]*)")
-_BETWEEN_CHARGES = re.compile(r"(?:[\s;/&]|,(?!0)|and|or)+", re.I)
+_USUAL_CHARGES: dict[str, tuple[int, ...]] = {"": ()} | {f"{charge}+": (charge,) for charge in range(1, 10)}
+_BLANK_BEFORE_SIGN = re.compile(r"(?<=\d) (?=[+-](?!\d))")
+_BETWEEN_CHARGES = re.compile(r"[\s;/&]+|,(?!0)|and|or", re.I)
 _FIRST_TIME = re.compile(r"(\d++(?:\.\d++|,\d++(?=\s*[-s]))?)\s*+(?:s|sec|[-,;][\d\s.,;-]++)", re.I)
 
 
@@ -48,7 +52,7 @@ def read_ions(path: StrPath) -> Iterator[Ions]:
         if not end:
             raise InputError(path, "this BEGIN IONS has no END IONS; the file is truncated", block.place())
         fields, peaks = _fields_and_peaks(path, block, begin.end(), end.start())
-        yield Ions(defaults | fields, peaks, block.line)
+        yield Ions(defaults | fields if defaults else fields, peaks, block.line)
         if text[end.end() :].strip():
             defaults |= _between_blocks(path, block, end.end())
 
@@ -77,8 +81,9 @@ def parse_precursor(fields: dict[str, str], place: Place) -> tuple[float | None,
 
 def parse_charges(text: str, place: Place) -> tuple[int, ...]:
     """Read charges such as ``2``, ``+2``, ``2.0+``, ``2+ and 3+`` or ``1+,2+``."""
-    words = [text] if len(text) < 3 else _BETWEEN_CHARGES.split(re.sub(r"(?<=\d) (?=[+-](?!\d))", "", text))
-    return place.charges(map(_sign_first, words))
+    if text in _USUAL_CHARGES:
+        return _USUAL_CHARGES[text]
+    return place.charges(map(_sign_first, _BETWEEN_CHARGES.split(_BLANK_BEFORE_SIGN.sub("", text))))
 
 
 def parse_retention_time(fields: dict[str, str], place: Place) -> float | None:
@@ -110,11 +115,17 @@ def _fields_and_peaks(path: StrPath, block: Block, start: int, end: int) -> tupl
     if lines.end == end:
         return _fields(header[0]), lines.peaks
     body = block.text[start:end]  # fields or comments stand among the peaks
-    return _fields(body), parse_peaks(path, Block(block.line, _NO_PEAK.sub("", body))).peaks
+    peak_lines, fields = _NO_PEAK.subn("", body, count=_MAX_FIELDS + 1)
+    if fields > _MAX_FIELDS:
+        raise InputError(
+            path, f"has more than the limit of {_MAX_FIELDS:,} fields and comments", block.place()
+        )
+    return _fields(body), parse_peaks(path, Block(block.line, peak_lines)).peaks
 
 
 def _fields(text: str) -> dict[str, str]:
-    return {key.rstrip().upper(): value.strip() for key, value in _FIELD.findall(text)}
+    """Of a repeated key, such as the PEPMASS of a spectrum with two precursors, the first value counts."""
+    return {key.rstrip().upper(): value.strip() for key, value in reversed(_FIELD.findall(text))}
 
 
 def _between_blocks(path: StrPath, block: Block, start: int) -> dict[str, str]:
@@ -122,7 +133,8 @@ def _between_blocks(path: StrPath, block: Block, start: int) -> dict[str, str]:
     if stray := _STRAY.search(block.text, start):
         cause = f"{quote(stray[0])} is outside BEGIN IONS and END IONS; the file is truncated or damaged"
         raise InputError(path, cause, block.place(stray.start()))
-    return {key: value for key, value in _fields(block.text[start:]).items() if key == "CHARGE"}
+    default = _DEFAULT_CHARGE.search(block.text, start)
+    return {"CHARGE": default[1].strip()} if default else {}
 
 
 def _sign_first(word: str) -> str:

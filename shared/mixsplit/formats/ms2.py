@@ -1,5 +1,6 @@
 """The ms2 format (McDonald et al., 2004): an S line, then I, Z and D lines, then peaks."""
 
+import logging
 import re
 from collections.abc import Iterator
 
@@ -11,9 +12,12 @@ from mixsplit.outputs import StrPath
 from mixsplit.peptide import PROTON
 from mixsplit.spectrum import Spectrum
 
+log = logging.getLogger(__name__)
+
 SCAN_LINE = re.compile(r"^[ \t]*+S[ \t;]++\d++[ \t;]++\d", re.I | re.M)
-_LABELLED_LINES = re.compile(r"(?:\s*+(?:[HSIZD]\b|#).*)*+", re.I)
+_LABELLED_LINES = re.compile(r"(?:\s*+(?:[HSIZD]\b|#).*+){0,10000}", re.I)
 _STRAY = re.compile(r"^[ \t]*+(?:\d++[.,]?\d*+|Z)[ \t;]++\d.*", re.I | re.M)
+_LAST_DECIMALS = re.compile(r"(?:[.,]\d++)?$")
 _MINUTES = {"rtime", "rettime"}
 
 
@@ -29,17 +33,15 @@ def read_ms2(path: StrPath) -> Iterator[Scan]:
 
 def _spectrum(path: StrPath, block: Block, index: int) -> Spectrum:
     place = Place(path, block.line)
-    # The format has no end mark. Its writers end every line, so a last line without an end was cut.
-    if not block.text.rstrip(" \t").endswith("\n"):
-        cause = "the last line has no line end, so the file may be truncated; if it is whole, add one"
-        raise InputError(path, cause, block.place(len(block.text)))
     header = _LABELLED_LINES.match(block.text)
     assert header, "the pattern matches the empty string"
+    if not block.text.rstrip(" \t").endswith("\n"):
+        _check_open_end(path, block, header.end())
     rows = [line.lower().replace(";", " ").split() for line in header[0].split("\n")]
-    if len(rows[0]) < 3 or rows[0][0] != "s":
+    if len(rows[0]) < 4 or rows[0][0] != "s":
         found = quote(block.text.partition("\n")[0])
         raise place.error(f"expected S, two scan numbers and an m/z, but found {found}")
-    precursor_mz = place.mz(rows[0][3]) if len(rows[0]) > 3 else None
+    precursor_mz = place.mz(rows[0][3])
     charge_words, minutes = [], None
     for offset, row in enumerate(rows):
         here = Place(path, block.line + offset)
@@ -54,6 +56,16 @@ def _spectrum(path: StrPath, block: Block, index: int) -> Spectrum:
     native_id = f"scan={place.integer(rows[0][1], 'scan number')}"
     seconds = None if minutes is None else 60 * minutes
     return Spectrum(native_id, index, peaks, precursor_mz, place.charges(charge_words), seconds)
+
+
+def _check_open_end(path: StrPath, block: Block, peaks_start: int) -> None:
+    """Judge a last line without a line end, since the format has no end mark to tell a cut from an edit."""
+    place = block.place(len(block.text))
+    lines = block.text[peaks_start:].strip().rsplit("\n", 20)[-20:]
+    *before, last = [len(_LAST_DECIMALS.findall(line.rstrip())[0]) for line in lines]
+    if not lines[0] or (len(before) > 2 and len(set(before)) == 1 and last < before[0]):
+        raise InputError(path, "the last line is cut short; the file is truncated", place)
+    log.warning("%s, %s: the last line has no line end; check that the file is whole.", path, place)
 
 
 def _end_of_peaks(text: str, start: int) -> int:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -51,6 +52,12 @@ _NUMPRESS = {  # the decoder, and whether zlib was applied on top
     "MS:1002747": (binary.numpress_pic, True),
     "MS:1002748": (binary.numpress_slof, True),
 }
+
+
+class _Precursor(NamedTuple):
+    mz: float | None = None
+    charges: tuple[int, ...] = ()
+    isolation: tuple[float, float] | None = None
 
 
 def read_mzml(path: StrPath) -> Iterator[Scan]:
@@ -116,20 +123,16 @@ class _SpectrumElement:
         highs = [self.place.number(_value(w, SCAN_UPPER_LIMIT), "scan limit") or math.inf for w in windows]
         return min(lows, default=0.0), max(highs, default=math.inf)
 
-    def precursor(
-        self, precursors: list[Element]
-    ) -> tuple[float | None, tuple[int, ...], tuple[float, float] | None]:
+    def precursor(self, precursors: list[Element]) -> _Precursor:
         """Return the first precursor's m/z and charges, and a window that spans those of all."""
         if not precursors:
-            return None, (), None
+            return _Precursor()
         ions = [self.selected_ion(precursor) for precursor in precursors]
-        windows = [window for _, _, window in ions if window]
+        windows = [ion.isolation for ion in ions if ion.isolation]
         span = (min(low for low, _ in windows), max(high for _, high in windows)) if windows else None
-        return ions[0][0], ions[0][1], span
+        return _Precursor(ions[0].mz, ions[0].charges, span)
 
-    def selected_ion(
-        self, precursor: Element
-    ) -> tuple[float | None, tuple[int, ...], tuple[float, float] | None]:
+    def selected_ion(self, precursor: Element) -> _Precursor:
         element = next(precursor.iter("selectedIon"), None)
         ion, window = self.params(element), self.params(precursor.find("isolationWindow"))
         mz = self.place.mz(_value(ion, SELECTED_MZ) or _value(ion, PLAIN_MZ))
@@ -142,9 +145,9 @@ class _SpectrumElement:
         below = abs(self.place.number(_value(window, LOWER_OFFSET), "isolation offset") or 0)
         above = abs(self.place.number(_value(window, UPPER_OFFSET), "isolation offset") or 0)
         if target is None or below + above == 0:
-            return mz or target, charges, None
+            return _Precursor(mz or target, charges)
         low, high = self.place.window(target - below, target + above)
-        return mz or (low + high) / 2, charges, (low, high)
+        return _Precursor(mz or (low + high) / 2, charges, (low, high))
 
     def peaks(self) -> Peaks:
         arrays = {}

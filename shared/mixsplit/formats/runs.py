@@ -29,7 +29,8 @@ class RunFormat:
 
 def _root(tags: str) -> re.Pattern[str]:
     """Match an XML document whose root has one of these tags."""
-    return re.compile(rf"\A(?>\s+|<\?.*?\?>|<!--.*?-->)*+<(?:!DOCTYPE\s+)?(?:\w+:)?(?:{tags})\b", re.S)
+    prolog = r"\s*(?:(?:<\?[^>]*>|<!--(?:(?!-->).)*-->)\s*)*"
+    return re.compile(rf"\A{prolog}<(?:!DOCTYPE\s+)?(?:\w+:)?(?:{tags})\b", re.S)
 
 
 RUN_FORMATS = (

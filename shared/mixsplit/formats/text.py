@@ -18,6 +18,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from mixsplit import limits
+from mixsplit.arrays import Bools
 from mixsplit.errors import EmptyInputError, InputError, MissingInputError, UnreadableInputError
 from mixsplit.outputs import StrPath
 
@@ -28,6 +29,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_LARGEST_NUMBER = 1e100
+"""Far enough below overflow that sums and changes of unit stay finite."""
 _ARCHIVES = {
     b"PK\x03\x04": "zip",
     b"BZh9": "bzip2",
@@ -39,7 +42,6 @@ _ARCHIVES = {
 _REPAIRS = {0xDC00 + code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(128, 256)}
 _REPAIRS[ord("\ufeff")] = ""
 _NOT_TEXT = re.compile("[\udc80-\udcff\ufeff]+")
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,2}|[eE][+-]0\d\d)?", re.ASCII)
 
 
 class Block(NamedTuple):
@@ -131,11 +133,6 @@ def read_text(path: StrPath) -> Generator[str, None, None]:
                 yield text
 
 
-def read_utf8(path: StrPath) -> Iterator[bytes]:
-    """Yield the pieces of `read_text` in UTF-8."""
-    return map(str.encode, read_text(path))
-
-
 def read_chunks(path: StrPath) -> Iterator[Block]:
     """Yield all of a file's text, in large pieces of whole lines. The last line may lack its ``\\n``."""
     line, rest, blank = 1, "", True
@@ -148,7 +145,7 @@ def read_chunks(path: StrPath) -> Iterator[Block]:
         end = piece.rfind("\n") + 1
         if end:
             yield Block(line, rest + piece[:end])
-            line, rest = line + _count_lines(piece), ""
+            line, rest = line + int(np.count_nonzero(_line_ends(piece))), ""
         rest += piece[end:]
     if blank:
         raise EmptyInputError(path, "is empty")
@@ -170,13 +167,12 @@ def read_blocks(path: StrPath, keyword: str) -> Iterator[Block]:
     keyword = keyword.lower()
     line, size = 1, 0
     parts: list[str] = []
-    for _, chunk in read_chunks(path):
-        done = 0
+    for next_line, chunk in read_chunks(path):
+        done, is_line_end = 0, _line_ends(chunk)
         for start in _line_starts(chunk, keyword):
-            text = "".join([*parts, chunk[done:start]]) if parts else chunk[done:start]
-            yield Block(line, text)
-            line += text.count("\n")
-            parts, size, done = [], 0, start
+            yield Block(line, "".join([*parts, chunk[done:start]]) if parts else chunk[done:start])
+            next_line += int(np.count_nonzero(is_line_end[done:start]))
+            line, parts, size, done = next_line, [], 0, start
         parts.append(chunk[done:])
         size += len(parts[-1])
         if size > limits.MAX_RECORD_LENGTH:
@@ -187,8 +183,11 @@ def read_blocks(path: StrPath, keyword: str) -> Iterator[Block]:
 
 def parse_number(word: str) -> float | None:
     """Return the finite number that a word spells, with a decimal point or comma, or else None."""
-    word = word.strip()
-    return float(word.replace(",", ".")) if len(word) < 100 and _NUMBER.fullmatch(word) else None
+    try:
+        value = float(word.replace(",", "."))
+    except ValueError:
+        return None
+    return value if abs(value) < _LARGEST_NUMBER and "_" not in word else None
 
 
 def quote(text: str) -> str:
@@ -222,9 +221,10 @@ def _tidy(text: str) -> str:
     return text if text.isascii() else _NOT_TEXT.sub(lambda found: found[0].translate(_REPAIRS), text)
 
 
-def _count_lines(text: str) -> int:
-    """Count line ends several times faster than `str.count`, on a long text."""
-    return int(np.count_nonzero(np.frombuffer(text.encode(), np.uint8) == ord("\n")))
+def _line_ends(text: str) -> Bools:
+    """Mark line ends, which NumPy then counts several times faster than `str.count` does."""
+    marks: Bools = np.frombuffer(text.encode("ascii", "replace"), np.uint8) == ord("\n")
+    return marks
 
 
 def _line_starts(chunk: str, keyword: str) -> Iterator[int]:
