@@ -7,25 +7,32 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from mixsplit.errors import InputError, MixSplitError, OutputError, SettingsError
+from mixsplit.network.settings import NetworkSettings
 from mixsplit.settings import LibrarySettings, SearchSettings
 from mixsplit.version import __version__
 
 if TYPE_CHECKING:
     from mixsplit.library.sources import build_library
+    from mixsplit.network.build import spectral_network
+    from mixsplit.network.result import NetworkResult
     from mixsplit.results import SearchResult
     from mixsplit.searching import search
 
 # These pull in NumPy and numba, so they load on first use and `--help` stays quick.
 _LAZY: dict[str, str] = {
+    "NetworkResult": "mixsplit.network.result",
     "SearchResult": "mixsplit.results",
     "build_library": "mixsplit.library.sources",
     "search": "mixsplit.searching",
+    "spectral_network": "mixsplit.network.build",
 }
 
 __all__ = [
     "InputError",
     "LibrarySettings",
     "MixSplitError",
+    "NetworkResult",
+    "NetworkSettings",
     "OutputError",
     "SearchResult",
     "SearchSettings",
@@ -33,6 +40,7 @@ __all__ = [
     "__version__",
     "build_library",
     "search",
+    "spectral_network",
 ]
 
 

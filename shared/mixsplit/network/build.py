@@ -1,0 +1,139 @@
+"""A spectral network from top to bottom (Bandeira, Tsur, Frank and Pevzner, RECOMB 2006)."""
+
+from pathlib import Path
+
+import numpy as np
+
+from mixsplit.errors import EmptyInputError, SettingsError
+from mixsplit.execution import Executor, LocalExecutor
+from mixsplit.formats.fasta import read_fasta
+from mixsplit.formats.runs import run_format
+from mixsplit.library.sources import Paths, path_list
+from mixsplit.network.clusters import cluster_spectra
+from mixsplit.network.denovo import sequence_spectra
+from mixsplit.network.identify import identify_by_search, identify_by_tags, read_search
+from mixsplit.network.lookup import Proteome, TagIndex
+from mixsplit.network.network import Network
+from mixsplit.network.pairs import find_pairs, pairing_form
+from mixsplit.network.residues import Alphabet, Chemistry
+from mixsplit.network.result import NetworkResult
+from mixsplit.network.scans import Scans, guess_fragment_tolerance, has_monoisotopic_precursors, read_scans
+from mixsplit.network.scoring import Tolerances, score_scans
+from mixsplit.network.settings import NetworkSettings
+from mixsplit.network.shifts import name_shifts, shift_accuracy
+from mixsplit.network.spread import Spreader
+from mixsplit.network.stars import align_pairs, build_stars
+from mixsplit.progress import Progress, silent
+from mixsplit.settings import parse_tolerance
+from mixsplit.skips import Skips
+from mixsplit.tolerance import Tolerance
+
+LOOSEST_SEED = 0.05
+"""Whatever is reported, identifications with a higher q-value are not spread."""
+ION_TRAP_PRECURSORS = Tolerance(da=2.0)
+
+
+def spectral_network(
+    runs: Paths,
+    *,
+    fasta: Paths = (),
+    ids: Paths = (),
+    settings: NetworkSettings | None = None,
+    threads: int = 0,
+    executor: Executor | None = None,
+    progress: Progress = silent,
+) -> NetworkResult:
+    """Link the spectra of overlapping and modified peptides, and read them together.
+
+    Parameters
+    ----------
+    runs
+        One run or several, which make one network.
+    fasta
+        Proteins to look the tags up in. Pairs, shifts and tags need none.
+    ids
+        A search's idXML results for the same runs, to spread along the pairs.
+    threads
+        Threads to use; 0 means one per core.
+    executor
+        Where to do the heavy stages instead. Results do not depend on it.
+    progress
+        Called with a stage's name, the items done, and their total if it is known.
+    """
+    settings, executor = settings or NetworkSettings(), executor or LocalExecutor(threads)
+    run_paths, fasta_paths, skips = _checked_runs(runs), path_list(fasta), Skips()
+    executor.check()
+    chemistry = Chemistry.of(settings)
+    proteome = _read_proteome(fasta_paths, settings.seed, skips)
+    scans, origins = read_scans(run_paths, skips, progress)
+    seed_rate = min(settings.fdr, LOOSEST_SEED)
+    known = read_search(path_list(ids), run_paths, origins, seed_rate, skips)
+
+    tolerances = _choose_tolerances(scans, settings)
+    width = tolerances.width
+    alphabet = Alphabet.at(chemistry, width)
+    spectra, charges = score_scans(scans, tolerances, executor, progress)
+    del scans
+    progress("Clustering", 0, None)
+    clusters = cluster_spectra(spectra, tolerances, settings.min_similarity)
+    consensus, paired = clusters.consensus, pairing_form(clusters.consensus)
+    pairs, possible, aligned = find_pairs(paired, width, alphabet, settings, executor, progress)
+    ladders = align_pairs(paired, pairs, width, alphabet, executor, progress)
+    stars = build_stars(paired, pairs, ladders, width)
+    read = np.flatnonzero((stars.degree > 0) | (proteome is not None and settings.unpaired))
+    readings, paths = sequence_spectra(
+        consensus.take(read), stars.spectra.take(read), width, alphabet, settings, executor, progress
+    )
+
+    differences = consensus.parent[pairs.heavy] - consensus.parent[pairs.light]
+    accuracy = shift_accuracy(differences, tolerances.parent_width)
+    shifts, shift_of_pair = name_shifts(differences, accuracy)
+    index = TagIndex(proteome, settings.tag_length, chemistry) if proteome else None
+    hits = (
+        identify_by_tags(consensus, read, readings, index, chemistry, tolerances, progress) if index else {}
+    )
+    direct = hits | identify_by_search(clusters, known, index, width)
+    seeds = {row: one for row, one in direct.items() if not one.is_decoy and one.q_value <= seed_rate}
+    spread = Spreader(consensus, tolerances, accuracy, chemistry, index).spread(
+        seeds, pairs, seed_rate, progress
+    )
+
+    network = Network(
+        settings=settings, runs=run_paths, fasta=fasta_paths, ids=path_list(ids), skips=skips,
+        tolerances=tolerances, origins=origins, charges=charges, spectra=spectra, clusters=clusters,
+        pairs=pairs, possible_pairs=possible, aligned_pairs=aligned, ladders=ladders, stars=stars, read=read,
+        readings=readings, paths=paths, shifts=shifts, shift_of_pair=shift_of_pair, accuracy=accuracy,
+        identities=direct | spread,
+    )  # fmt: skip
+    return NetworkResult(network)
+
+
+def _checked_runs(runs: Paths) -> list[Path]:
+    paths = path_list(runs)
+    if not paths:
+        raise SettingsError("give at least one run")
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise SettingsError("a run is named twice, which would make a cluster of each of its spectra")
+    for path in paths:
+        run_format(path)
+    return paths
+
+
+def _read_proteome(paths: list[Path], seed: int, skips: Skips) -> Proteome | None:
+    targets = []
+    for path in paths:
+        for protein in read_fasta(path, skips):
+            if protein.is_decoy:
+                skips.add("decoy protein (the network makes its own)", path, protein.accession)
+            else:
+                targets.append(protein)
+    if paths and not targets:
+        raise EmptyInputError(paths[0], "holds only decoy proteins")
+    return Proteome.of(targets, seed) if targets else None
+
+
+def _choose_tolerances(scans: Scans, settings: NetworkSettings) -> Tolerances:
+    fragment = parse_tolerance(settings.fragment_tolerance) or guess_fragment_tolerance(scans)
+    is_accurate = fragment.at(1000) < 0.1 or has_monoisotopic_precursors(scans)
+    precursor = parse_tolerance(settings.precursor_tolerance)
+    return Tolerances(fragment, precursor or (fragment if is_accurate else ION_TRAP_PRECURSORS))

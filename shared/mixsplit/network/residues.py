@@ -1,0 +1,130 @@
+"""The residues that a network reads its spectra with, and the masses that one or two of them span."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import combinations, islice
+from typing import Self
+
+import numpy as np
+
+from mixsplit.arrays import Array, Bools, Floats, Ints
+from mixsplit.errors import SettingsError
+from mixsplit.execution import Message
+from mixsplit.modifications import ModificationRule, parse_rule
+from mixsplit.network.alignment import STEP_BIN
+from mixsplit.network.settings import NetworkSettings
+from mixsplit.network.spectra import HEAVIEST, require, table_in
+from mixsplit.peptide import RESIDUE_MASSES, Peptide
+from mixsplit.tables import Table, column
+
+SHARES = {
+    "A": 8, "C": 2, "D": 5.5, "E": 7, "F": 4, "G": 7, "H": 2.5, "K": 6, "L": 15, "M": 2.5,
+    "N": 4, "P": 5, "Q": 4, "R": 5.5, "S": 7, "T": 5.5, "V": 7, "W": 1, "Y": 3,
+}  # fmt: skip
+"""Roughly how common each residue is in proteins, in percent. L stands for I too."""
+FREE_STEP = 200.0
+"""A step above this many Da need not be the mass of residues."""
+MOST_RESIDUES = 64
+MOST_FORMS = 512
+
+
+@dataclass(frozen=True)
+class Chemistry:
+    """The modifications that are expected, as opposed to those that pairs reveal."""
+
+    fixed: tuple[ModificationRule, ...] = ()
+    variable: tuple[ModificationRule, ...] = ()
+
+    @classmethod
+    def of(cls, settings: NetworkSettings) -> Self:
+        """Read the rules of the settings. A site with a fixed modification takes no variable one."""
+        return cls(_rules(settings.fixed_modifications), _rules(settings.variable_modifications))
+
+    def masses_of(self, letter: str) -> list[float]:
+        """Return the masses that a residue can have, apart from modifications of a terminus."""
+        fixed, variable = (
+            [rule.modification.mass for rule in rules if not rule.terminus and letter in rule.residues]
+            for rules in (self.fixed, self.variable)
+        )
+        return [RESIDUE_MASSES[letter] + shift for shift in fixed[:1] or [0.0, *variable]]
+
+    def shifts_at(self, terminus: str) -> set[float]:
+        """Return what modifications may add at the ``N`` or ``C`` terminus."""
+        rules = self.fixed + self.variable
+        return {0.0, *(rule.modification.mass for rule in rules if rule.terminus == terminus)}
+
+    def forms(self, sequence: str, starts_protein: bool, ends_protein: bool) -> Iterator[Peptide]:
+        """Yield the modified forms of a sequence, the plainest first, up to `MOST_FORMS`."""
+        fixed, variable = (
+            [
+                (site, r.modification)
+                for r in rules
+                for site in r.sites(sequence, starts_protein, ends_protein)
+            ]
+            for rules in (self.fixed, self.variable)
+        )
+        always = dict(reversed(fixed))
+        free = [(site, modification) for site, modification in variable if site not in always]
+        choices = (chosen for size in range(len(free) + 1) for chosen in combinations(free, size))
+        for chosen in islice(choices, MOST_FORMS):
+            if len(dict(chosen)) == len(chosen):
+                yield Peptide(sequence, tuple(sorted([*always.items(), *chosen])))
+
+
+def _rules(texts: Iterable[str]) -> tuple[ModificationRule, ...]:
+    return tuple(dict.fromkeys(parse_rule(text) for text in texts if text.lower() != "none"))
+
+
+@dataclass(frozen=True, eq=False)
+class Alphabet(Table):
+    """Residues, plain and modified, with their frequencies. A modified one has the plain one's letter."""
+
+    letters: Array = column("u1")
+    masses: Floats = column("<f8")
+    shares: Floats = column("<f8")
+
+    @classmethod
+    def at(cls, chemistry: Chemistry, tolerance: float) -> Self:
+        """Return the residues that can be told apart; at low resolution, K stands for Q too."""
+        shares = dict(SHARES)
+        if abs(chemistry.masses_of("K")[0] - chemistry.masses_of("Q")[0]) < tolerance / 2:
+            shares["K"] += shares.pop("Q")
+        forms = {letter: chemistry.masses_of(letter) for letter in shares}
+        rows = [(ord(c), mass, shares[c] / len(forms[c]) / 100) for c in shares for mass in forms[c]]
+        letters, masses, frequencies = zip(*rows, strict=True)
+        if len(rows) > MOST_RESIDUES or not 50 <= min(masses) <= max(masses) <= HEAVIEST:
+            cause = f"at most {MOST_RESIDUES} kinds of residue, each of 50 to {HEAVIEST:g} Da"
+            raise SettingsError(f"the modifications must leave {cause}")
+        return cls.of(letters=letters, masses=masses, shares=frequencies)
+
+    def words(self) -> tuple[Floats, Ints, Ints]:
+        """Return the rising masses of all words of one or two residues, and their residues; -1 is none."""
+        first, second = np.divmod(np.arange(len(self) * (len(self) + 1)), len(self) + 1)
+        masses = self.masses[first] + np.r_[0, self.masses][second]
+        order = np.argsort(masses, kind="stable")
+        return masses[order], first[order], second[order] - 1
+
+    def steps(self, tolerance: float) -> Bools:
+        """Return the alignment's table of steps: the masses of one or two residues."""
+        return _step_table(tuple(self.words()[0].tolist()), tolerance)
+
+
+@lru_cache(maxsize=8)
+def _step_table(masses: tuple[float, ...], tolerance: float) -> Bools:
+    table = np.zeros(round(FREE_STEP / STEP_BIN), bool)
+    for mass in masses:
+        table[int((mass - tolerance) / STEP_BIN) : int((mass + tolerance) / STEP_BIN) + 1] = True
+    return table
+
+
+def alphabet_in(message: Message) -> Alphabet:
+    """Return the alphabet of a message, if kernels can take it."""
+    alphabet = table_in(message, "alphabet", Alphabet)
+    require(0 < len(alphabet) <= MOST_RESIDUES, "too few or too many residues")
+    require(
+        ((alphabet.letters >= ord("A")) & (alphabet.letters <= ord("Z"))).all(), "a residue has no letter"
+    )
+    require(((alphabet.masses >= 50) & (alphabet.masses <= HEAVIEST)).all(), "a residue's mass is impossible")
+    require(((alphabet.shares > 0) & (alphabet.shares <= 1)).all(), "a residue's frequency is impossible")
+    return alphabet
