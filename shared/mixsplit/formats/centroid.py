@@ -8,7 +8,7 @@ from mixsplit.spectrum import Peaks
 
 _WIDEST_STEP = 0.35
 """In m/z, between the samples of the coarsest profile: an ion trap's fastest scan."""
-_WIDEST_UNDECLARED_STEP = 0.12
+_FINE_STEP = 0.12
 """Below the spacing of isotopes up to charge 8, which is as even as that of samples."""
 _FEWEST_UNDECLARED_POINTS = 20
 _STEP_JITTER = 0.15
@@ -22,11 +22,10 @@ def needs_centroiding(peaks: Peaks, is_profile: bool | None) -> bool:
 
     Centroids that a converter left labelled as profile are common, and picking them again merges isotopes.
     """
+    mz = peaks.mz
     if is_profile is None:
-        return len(peaks.mz) >= _FEWEST_UNDECLARED_POINTS and _is_sampled(
-            peaks.mz, _WIDEST_UNDECLARED_STEP, 0.8
-        )
-    return is_profile and _is_sampled(peaks.mz, _WIDEST_STEP, 0.25)
+        return len(mz) >= _FEWEST_UNDECLARED_POINTS and _share_sampled(mz, _FINE_STEP) >= 0.8
+    return is_profile and (_share_sampled(mz, _FINE_STEP) >= 0.5 or _share_sampled(mz, _WIDEST_STEP) >= 0.8)
 
 
 def centroid(profile: Peaks) -> Peaks:
@@ -37,15 +36,15 @@ def centroid(profile: Peaks) -> Peaks:
 
 
 @lean
-def _is_sampled(mz: Floats, widest_step: float, share: float) -> bool:
-    """Tell whether at least this share of the points lie in evenly and closely spaced triples."""
+def _share_sampled(mz: Floats, widest_step: float) -> float:
+    """Return the share of the points that lie in evenly and closely spaced triples."""
     count, counted_to = 0, -1
     for i in range(1, len(mz) - 1):
         before, after = mz[i] - mz[i - 1], mz[i + 1] - mz[i]
         if 0 < before <= widest_step and abs(after - before) <= _STEP_JITTER * before:
             count += min(3, i + 1 - counted_to)
             counted_to = i + 1
-    return count > 0 and count >= share * len(mz)
+    return count / max(1, len(mz))
 
 
 @lean

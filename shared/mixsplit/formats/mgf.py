@@ -43,18 +43,10 @@ def read_ions(path: StrPath) -> Iterator[Ions]:
     blocks = read_blocks(path, "begin")
     defaults = _between_blocks(path, next(blocks), 0)
     for block in blocks:
-        text = block.text
-        begin = BEGIN_IONS.match(text)
-        if not begin:
-            found = quote(text.partition("\n")[0])
-            raise InputError(path, f"expected BEGIN IONS, but found {found}", block.place())
-        end = _END_IONS.search(text, max(0, len(text) - 16)) or _END_IONS.search(text)
-        if not end:
-            raise InputError(path, "this BEGIN IONS has no END IONS; the file is truncated", block.place())
-        fields, peaks = _fields_and_peaks(path, block, begin.end(), end.start())
-        yield Ions(defaults | fields if defaults else fields, peaks, block.line)
-        if text[end.end() :].strip():
-            defaults |= _between_blocks(path, block, end.end())
+        fields, peaks, end = _parse_block(path, block)
+        yield Ions(defaults | fields, peaks, block.line)
+        if block.text[end:].strip():
+            defaults |= _between_blocks(path, block, end)
 
 
 def read_mgf(path: StrPath) -> Iterator[Scan]:
@@ -108,19 +100,26 @@ def write_mgf(path: StrPath, spectra: Iterable[Spectrum], comments: Iterable[str
         out.writelines(map(_format_block, spectra))
 
 
-def _fields_and_peaks(path: StrPath, block: Block, start: int, end: int) -> tuple[dict[str, str], Peaks]:
-    header = _HEADER.match(block.text, start, end)
+def _parse_block(path: StrPath, block: Block) -> tuple[dict[str, str], Peaks, int]:
+    """Return the fields, the peaks and the offset after END IONS."""
+    text = block.text
+    if not (begin := BEGIN_IONS.match(text)):
+        found = quote(text.partition("\n")[0])
+        raise InputError(path, f"expected BEGIN IONS, but found {found}", block.place())
+    header = _HEADER.match(text, begin.end())
     assert header, "the pattern matches the empty string"
-    lines = scan_peaks(path, block, header.end(), end)
-    if lines.end == end:
-        return _fields(header[0]), lines.peaks
-    body = block.text[start:end]  # fields or comments stand among the peaks
+    lines = scan_peaks(path, block, header.end())
+    if not (end := _END_IONS.search(text, lines.end - 1)):
+        raise InputError(path, "this BEGIN IONS has no END IONS; the file is truncated", block.place())
+    if end.start() < lines.end:
+        return _fields(header[0]), lines.peaks, end.end()
+    body = text[begin.end() : end.start()]  # fields or comments stand among the peaks
     peak_lines, fields = _NO_PEAK.subn("", body, count=_MAX_FIELDS + 1)
     if fields > _MAX_FIELDS:
         raise InputError(
             path, f"has more than the limit of {_MAX_FIELDS:,} fields and comments", block.place()
         )
-    return _fields(body), parse_peaks(path, Block(block.line, peak_lines)).peaks
+    return _fields(body), parse_peaks(path, Block(block.line, peak_lines)).peaks, end.end()
 
 
 def _fields(text: str) -> dict[str, str]:

@@ -21,7 +21,7 @@ _TAB, _NEWLINE, _SPACE, _QUOTE, _HASH, _OPEN, _CLOSE = b'\t\n "#()'
 _PLUS, _COMMA, _MINUS, _POINT, _ZERO, _NINE, _COLON, _SEMICOLON = b"+,-.09:;"
 _A, _E, _F, _I, _N = b"aefin"
 _LOWER_CASE = 0x20
-_POWERS_OF_TEN = 10.0 ** np.arange(309)
+_POWERS_OF_TEN = np.array([float(f"1e{power}") for power in range(310)])  # the last is infinite
 
 
 class PeakLines(NamedTuple):
