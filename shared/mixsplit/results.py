@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mixsplit.accuracy import Line
 from mixsplit.arrays import Array, Ints
 from mixsplit.formats.tsv import write_tsv
 from mixsplit.outcome import Outcome
 from mixsplit.outputs import StrPath
+from mixsplit.rollup import counted_rows, peptide_table
 from mixsplit.summary import summary_lines
 from mixsplit.upstream import Upstream
 from mixsplit.version import __version__
@@ -30,7 +32,11 @@ class SearchResult:
         return np.flatnonzero(self._outcome.reported)
 
     def _columns(self) -> dict[str, Array]:
-        return {name: values[self._rows] for name, values in self._outcome.columns.items()}
+        columns = {name: values[self._rows] for name, values in self._outcome.columns.items()}
+        return columns | _calibration_columns(self._outcome, self._rows)
+
+    def _peptides(self) -> dict[str, Array]:
+        return peptide_table(self._outcome, counted_rows(self._outcome))[0]
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -43,9 +49,17 @@ class SearchResult:
         """Return the components; the frame's ``attrs`` hold the version, settings and library hash."""
         return _frame(self._columns(), self._outcome)
 
+    def peptides(self) -> "pd.DataFrame":
+        """Return one row for each peptide, with its ion current summed over its spectra."""
+        return _frame(self._peptides(), self._outcome)
+
     def write_tsv(self, path: StrPath) -> None:
         """Write the components as a table."""
         _write_table(path, self._columns(), self._outcome)
+
+    def write_peptides(self, path: StrPath) -> None:
+        """Write the table of `peptides`."""
+        _write_table(path, self._peptides(), self._outcome)
 
     def write_idxml(self, path: StrPath) -> None:
         """Write the components for OpenMS, each as a PeptideIdentification of its own."""
@@ -64,6 +78,17 @@ class SearchResult:
         from mixsplit.residuals import write_residuals
 
         write_residuals(path, self._outcome)
+
+
+def _calibration_columns(outcome: Outcome, rows: Ints) -> dict[str, Array]:
+    """Return the tolerance that was used, and the error that was taken off the fragments of each row's run."""
+    shifts = outcome.calibration.fragment_shifts or (Line(),) * len(outcome.runs.paths)
+    run = outcome.runs.run[outcome.findings.components["spectrum"][rows]]
+    return {
+        "fragment_tolerance": np.full(len(rows), str(outcome.calibration.tolerance), object),
+        "fragment_shift_da": np.array([shift.da for shift in shifts])[run],
+        "fragment_shift_ppm": np.array([shift.ppm for shift in shifts])[run],
+    }
 
 
 def _frame(columns: dict[str, Array], outcome: Outcome) -> "pd.DataFrame":

@@ -1,5 +1,9 @@
 """``mixsplit search``, which is also the node MixSplitSearch."""
 
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
 from mixsplit.settings import SearchSettings
 from mixsplit_plugin.command import Call, Command, Port
 from mixsplit_plugin.commands.library import FASTA_FORMATS, LIBRARY_FORMATS, RUN_FORMATS
@@ -7,6 +11,7 @@ from mixsplit_plugin.commands.library import FASTA_FORMATS, LIBRARY_FORMATS, RUN
 
 def _run(call: Call[SearchSettings]) -> list[str]:
     from mixsplit import search
+    from mixsplit_plugin.report import write_report
 
     with call.executor() as executor:
         result = search(
@@ -18,9 +23,11 @@ def _run(call: Call[SearchSettings]) -> list[str]:
             executor=executor,
             progress=call.progress,
         )
-        writers = {
+        writers: dict[str, Callable[[Path], None]] = {
             "output": result.write_idxml,
             "tsv": result.write_tsv,
+            "peptides": result.write_peptides,
+            "report": partial(write_report, result),
             "pin": result.write_pin,
             "residuals": result.write_residuals,
         }
@@ -61,6 +68,10 @@ SEARCH = Command(
         ),
         Port("output", "out", "output", ("idXML",), "The identifications.", required=True, short="-o"),
         Port("tsv", "out_tsv", "output", ("tsv",), "A table of the components."),
+        Port(
+            "peptides", "out_peptides", "output", ("tsv",), "A table of the peptides, with their ion current."
+        ),
+        Port("report", "out_report", "output", ("html",), "A page with charts and each mixture's plot."),
         Port("pin", "out_pin", "output", ("pin",), "Percolator's input, with decoys, whatever the FDR."),
         Port("residuals", "out_residuals", "output", ("mgf",), "The peaks that accepted peptides leave."),
     ),

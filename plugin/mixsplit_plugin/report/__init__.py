@@ -1,0 +1,17 @@
+"""The HTML report of a search, and the figure of one spectrum. `write_report` is public API."""
+
+from typing import TYPE_CHECKING
+
+from mixsplit.outputs import StrPath
+
+if TYPE_CHECKING:
+    from mixsplit import SearchResult
+
+__all__ = ["write_report"]
+
+
+def write_report(result: "SearchResult", path: StrPath) -> None:
+    """Write a search's report: one HTML page that works offline."""
+    from mixsplit_plugin.report.search import write_search_report
+
+    write_search_report(path, result._outcome)

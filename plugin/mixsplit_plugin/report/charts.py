@@ -1,0 +1,194 @@
+"""The report's charts of a whole search."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, NullLocator, PercentFormatter
+
+from mixsplit.arrays import Bools, Floats
+from mixsplit.mirror import outcome_mirrors
+from mixsplit.outcome import Outcome, accept_at
+from mixsplit_plugin.report.style import COLOURS, INK, MUTED, house_style, svg_text
+
+FIRST, LATER, PEPTIDES = COLOURS[:3]
+DECOY = "#4a5560"
+ERROR_SAMPLE = 1000
+"""Fragment errors are those of about this many first components, and as many later ones."""
+_BINS = 40
+_STRONGEST = 12
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A chart as inline SVG, which is empty if there is nothing to draw."""
+
+    title: str
+    caption: str
+    svg: Markup
+
+
+def search_charts(outcome: Outcome) -> list[Chart]:
+    """Return the charts, in the page's order."""
+    columns, accepted = outcome.columns, outcome.accepted
+    is_first, is_ours = columns["component"] == 1, columns["source"] != "upstream"
+    first_passes = (columns["q_value"] <= accept_at(outcome.settings))[
+        np.arange(len(is_first)) - columns["component"] + 1
+    ]
+    errors = columns["precursor_error_ppm"][accepted & is_first]
+    errors = errors[np.isfinite(errors)]
+    reach = max(6 * float(np.median(np.abs(errors))), 2.0) if len(errors) else 0.0
+    is_near = np.abs(errors) <= reach
+    corrected = "after recalibration" if outcome.settings.recalibrate else "without recalibration"
+    drawings: list[tuple[str, str, Callable[[Axes], bool]]] = [
+        (
+            "Scores of first components",
+            "Where matches are wrong, targets and decoys should lie on top of each other.",
+            lambda axes: _scores(axes, outcome, is_first & is_ours, FIRST),
+        ),
+        (
+            "Scores of later components",
+            "In spectra whose first component passes. These have a score and an FDR of their own.",
+            lambda axes: _scores(axes, outcome, ~is_first & is_ours & first_passes, LATER),
+        ),
+        (
+            "Identifications against FDR",
+            "Targets up to each q-value. Distinct peptides are counted by their own q-value.",
+            lambda axes: _identifications(axes, outcome),
+        ),
+        (
+            "Abundance of later components",
+            "Alpha is an accepted component's abundance relative to the first of its spectrum.",
+            lambda axes: _alphas(axes, columns["alpha"][accepted & ~is_first]),
+        ),
+        (
+            "Fragment mass errors",
+            f"The {_STRONGEST} strongest library peaks of accepted components (a sample, if there are over "
+            f"{ERROR_SAMPLE:,}), {corrected}. The axis spans the tolerance.",
+            lambda axes: _fragment_errors(axes, outcome),
+        ),
+        (
+            "Precursor mass errors",
+            f"Accepted first components against the selected ion, {corrected}. {(~is_near).sum():,} of "
+            f"{len(errors):,} lie beyond the axis, as a co-isolated peptide does.",
+            lambda axes: _errors(axes, errors[is_near], np.empty(0), "ppm", reach),
+        ),
+    ]
+    with house_style():
+        return [Chart(title, caption, _svg(draw, n)) for n, (title, caption, draw) in enumerate(drawings)]
+
+
+def _svg(draw: Callable[[Axes], bool], number: int) -> Markup:
+    figure = Figure(figsize=(3.6, 2.4))
+    axes = figure.add_axes((0.17, 0.17, 0.79, 0.73))
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True))
+    axes.yaxis.set_major_formatter("{x:,.0f}")
+    if not draw(axes):
+        return Markup()
+    axes.set_ylim(bottom=0)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(
+            loc="lower right",
+            bbox_to_anchor=(1.03, 0.98),
+            ncols=3,
+            handlelength=1.1,
+            handletextpad=0.5,
+            columnspacing=1.1,
+        )
+    text = svg_text(figure)
+    # Several charts share one page, so their IDs must differ.
+    return Markup(re.sub(r'( id="|href="#|url\(#)', rf"\1chart{number}-", text[text.index("<svg") :]))
+
+
+def _histograms(
+    axes: Axes, series: Mapping[str, tuple[Floats, str]], edges: Floats, as_share: bool = False
+) -> None:
+    """Draw the first series filled and the second in outline; values past the ends count in the outer bins."""
+    for number, (label, (values, colour)) in enumerate(series.items()):
+        if len(values):
+            counts = np.histogram(values.clip(edges[0], edges[-1]), edges)[0] / (
+                len(values) if as_share else 1
+            )
+            look = {"linewidth": 1.2} if number else {"fill": True, "alpha": 0.55}
+            axes.stairs(counts, edges, color=colour, label=label, **look)
+    axes.set_xlim(edges[0], edges[-1])
+
+
+def _scores(axes: Axes, outcome: Outcome, rows: Bools, colour: str) -> bool:
+    score, is_decoy = outcome.columns["score"][rows], outcome.columns["is_decoy"][rows]
+    if not len(score):
+        return False
+    passing = score[outcome.accepted[rows]]
+    low, high = np.percentile(score, [0.5, 99.5])
+    edges = np.linspace(low - 0.1, max(high, passing.min() if len(passing) else high) + 0.1, _BINS + 1)
+    _histograms(axes, {"Targets": (score[~is_decoy], colour), "Decoys": (score[is_decoy], DECOY)}, edges)
+    if len(passing):
+        _mark_fdr(axes, passing.min(), f"{100 * accept_at(outcome.settings):g}% FDR")
+    axes.set(xlabel="Score", ylabel="Components")
+    return True
+
+
+def _mark_fdr(axes: Axes, x: float, label: str | None) -> None:
+    axes.axvline(x, color=INK, linewidth=0.7, linestyle=(0, (3, 2)), label=label)
+
+
+def _identifications(axes: Axes, outcome: Outcome) -> bool:
+    columns, fdr = outcome.columns, accept_at(outcome.settings)
+    is_target, is_first = ~columns["is_decoy"], columns["component"] == 1
+    peptide_q = dict(zip(columns["peptide"][is_target], columns["peptide_q_value"][is_target], strict=True))
+    levels = np.linspace(0, min(max(0.05, 2 * fdr), 1), 501)
+    for label, q, colour in (
+        ("First", columns["q_value"][is_target & is_first], FIRST),
+        ("Later", columns["q_value"][is_target & ~is_first], LATER),
+        ("Distinct peptides", np.array(list(peptide_q.values())), PEPTIDES),
+    ):
+        counts = np.searchsorted(np.sort(q), levels, "right")
+        axes.step(levels, counts, where="post", color=colour, label=label, linewidth=1.4, clip_on=False)
+    _mark_fdr(axes, fdr, None)
+    axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    axes.set(
+        xlabel="FDR", ylabel="Identifications", xlim=(0, levels[-1]), ylim=(0, max(axes.get_ylim()[1], 1))
+    )
+    return bool(is_target.any())
+
+
+def _alphas(axes: Axes, alpha: Floats) -> bool:
+    _histograms(axes, {"_alpha": (alpha, LATER)}, np.geomspace(0.01, 10, 31))
+    axes.set(xscale="log", xlabel="Alpha", ylabel="Components")
+    axes.set_xticks([0.01, 0.03, 0.1, 0.3, 1, 3, 10], ["≤ 0.01", "0.03", "0.1", "0.3", "1", "3", "≥ 10"])
+    axes.xaxis.set_minor_locator(NullLocator())
+    return bool(len(alpha))
+
+
+def _fragment_errors(axes: Axes, outcome: Outcome) -> bool:
+    tolerance, is_first, errors = outcome.calibration.tolerance, outcome.columns["component"] == 1, []
+    for kind in (is_first, ~is_first):
+        rows = np.flatnonzero(outcome.accepted & kind)
+        if not len(rows):
+            errors.append(np.empty(0))
+            continue
+        mirrors = outcome_mirrors(outcome, rows[:: -(-len(rows) // ERROR_SAMPLE)])
+        ions = mirrors.ions
+        rank = np.arange(len(ions)) - np.searchsorted(ions["component"], ions["component"])
+        ions = ions[(rank < _STRONGEST) & (ions["fitted"] > 0) & (ions["peak"] >= 0)]
+        error = mirrors.spectra.mz[ions["peak"]] - ions["mz"]
+        errors.append(error / ions["mz"] * 1e6 if tolerance.ppm else error)
+    return _errors(
+        axes, errors[0], errors[1], "ppm" if tolerance.ppm else "Da", tolerance.ppm or tolerance.da
+    )
+
+
+def _errors(axes: Axes, first: Floats, later: Floats, unit: str, reach: float) -> bool:
+    if not len(first) + len(later):
+        return False
+    series = {"First components": (first, FIRST), "Later components": (later, LATER)}
+    _histograms(axes, series, np.linspace(-reach, reach, _BINS + 2), as_share=True)
+    axes.axvline(0, color=MUTED, linewidth=0.5)
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    axes.set(xlabel=f"Observed \N{MINUS SIGN} calculated ({unit})", ylabel="Share")
+    return True

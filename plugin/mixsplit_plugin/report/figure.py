@@ -1,0 +1,171 @@
+"""One spectrum as a figure for print: its peptides, the observed peaks, and the fitted library spectra."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from mixsplit.arrays import Floats
+from mixsplit.mirror import ISOTOPE, MAIN, IonName, Mirrors
+from mixsplit.outputs import atomic
+from mixsplit.peptide import Peptide
+from mixsplit.redraw import Redrawn
+from mixsplit_plugin.console import one_line
+from mixsplit_plugin.report.style import COLOURS, MUTED, UNEXPLAINED, house_style, svg_text
+
+DPI = 300
+# Lengths are in points. The width is that of a journal's page, 180 mm.
+_WIDTH, _LEFT, _RIGHT, _BOTTOM, _PLOT, _TITLE, _ROW = 510.0, 40.0, 8.0, 30.0, 230.0, 20.0, 22.0
+_LABEL_SIZE, _LETTER_WIDTH, _LABEL_HEIGHT, _LIFTS = 6.5, 3.9, 7.5, 10
+_LONGEST_TITLE = 110
+
+
+@dataclass(frozen=True)
+class _Label:
+    name: IonName
+    mz: float
+    height: float
+    colour: str
+
+
+def write_figure(path: Path, drawn: Redrawn, root_scale: bool, title: str | None) -> None:
+    """Write SVG, PNG or PDF, as the name says. A ``title`` of None names the spectrum."""
+    kind = path.suffix.lower().lstrip(".")
+    about = one_line(drawn.provenance)
+    with house_style(), atomic(path) as temporary:
+        figure = _figure(drawn, root_scale, one_line(drawn.title if title is None else title))
+        if kind == "svg":
+            temporary.write_text(svg_text(figure, about), encoding="utf-8")
+        else:
+            metadata = {"Description": about} if kind == "png" else {"Subject": about, "CreationDate": None}
+            figure.savefig(temporary, format=kind, dpi=DPI, metadata=metadata)
+
+
+def _figure(drawn: Redrawn, root_scale: bool, title: str) -> Figure:
+    mirrors = drawn.mirrors
+    top = _BOTTOM + _PLOT + _ROW * len(mirrors.peptides) + 6
+    height = top + (_TITLE if title else 2)
+    figure = Figure(figsize=(_WIDTH / 72, height / 72))
+    axes = figure.add_axes((_LEFT / _WIDTH, _BOTTOM / height, 1 - (_LEFT + _RIGHT) / _WIDTH, _PLOT / height))
+    page = figure.add_axes((0, 0, 1, 1), xlim=(0, _WIDTH), ylim=(0, height))
+    page.set_axis_off()
+    page.text(
+        _LEFT, top + 6, title if len(title) <= _LONGEST_TITLE else f"…{title[-_LONGEST_TITLE:]}", color=MUTED
+    )
+
+    distinct, places = mirrors.names()
+    names = [distinct[place] for place in places]
+    step = min(11.0, 230 / max(len(peptide.sequence) for peptide in mirrors.peptides))
+    indent = _LEFT + step * max(len(peptide.sequence) for peptide in mirrors.peptides) + 10
+    for number, (peptide, facts) in enumerate(zip(mirrors.peptides, drawn.facts, strict=True)):
+        seen = np.flatnonzero((mirrors.ions["component"] == number) & (mirrors.ions["peak"] >= 0))
+        y = top - _ROW * (number + 0.5)
+        _ladder(page, peptide, [names[ion] for ion in seen], y, step, _colour(number))
+        sites = one_line(_sites(peptide))
+        page.text(indent, y + 4.5 * bool(sites), facts, va="center_baseline", fontsize=7.5)
+        if sites:
+            page.text(indent, y - 4.5, sites, va="center_baseline", fontsize=6.5, color=MUTED)
+    _mirror(axes, mirrors, names, 0.5 if root_scale else 1.0)
+    return figure
+
+
+def _colour(component: int) -> str:
+    return COLOURS[component % len(COLOURS)]
+
+
+def _sites(peptide: Peptide) -> str:
+    letters = ["N-term", *(f"{letter}{n}" for n, letter in enumerate(peptide.sequence, 1)), "C-term"]
+    return ", ".join(f"{letters[site + 1]} {change}" for site, change in peptide.modifications)
+
+
+def _ladder(
+    page: Axes, peptide: Peptide, seen: Sequence[IonName], y: float, step: float, colour: str
+) -> None:
+    """Write the sequence, with a mark at each bond that a y ion (above) or a b ion (below) shows."""
+    length = len(peptide.sequence)
+    modified = {min(max(site, 0), length - 1) for site, _ in peptide.modifications}
+    for site, letter in enumerate(peptide.sequence):
+        page.text(
+            _LEFT + step * (site + 0.5), y - 0.28 * step, letter.lower() if site in modified else letter,
+            ha="center", color=colour, fontsize=0.8 * step, fontweight="bold",
+        )  # fmt: skip
+    for series, size in sorted({(name.series, name.size) for name in seen if name.series}):
+        x, side = (_LEFT + step * size, -1) if series == "b" else (_LEFT + step * (length - size), 1)
+        page.plot([x, x, x + side * step / 3], [y, y + side * 5, y + side * 7.5], color=colour, linewidth=0.6)
+
+
+def _mirror(axes: Axes, mirrors: Mirrors, names: list[IonName], power: float) -> None:
+    ions, mz, base = (
+        mirrors.ions,
+        mirrors.spectra.mz.astype(np.float64),
+        float(mirrors.spectra.intensity.max()),
+    )
+    observed, fitted = (
+        (mirrors.spectra.intensity.astype(np.float64) / base) ** power,
+        (ions["fitted"] / base) ** power,
+    )
+    found, listed = ions["peak"] >= 0, fitted > 0
+    colours = np.array([_colour(component) for component in ions["component"]])
+    shown = np.r_[mz, ions["mz"][ions["fitted"] > 0.02 * base]]
+    margin, depth = 0.03 * np.ptp(shown) + 5, max(fitted.max(initial=0), 0.25)
+    axes.set(xlim=(shown.min() - margin, shown.max() + margin), ylim=(-depth - 0.13, 1.15))
+
+    is_left = ~np.isin(np.arange(len(mz)), ions["peak"])
+    axes.vlines(mz[is_left], 0, observed[is_left], color=UNEXPLAINED, linewidth=0.5)
+    filled = np.zeros(len(mz))
+    for component in range(len(mirrors.peptides)):
+        ours, colour = ions["component"] == component, _colour(component)
+        peak, part = ions["peak"][ours & found], ions["part"][ours & found]
+        axes.vlines(mz[peak], filled[peak], filled[peak] + part * observed[peak], color=colour, linewidth=0.9)
+        filled[peak] += part * observed[peak]
+        for rows, alpha in ((ours & listed & found, 1.0), (ours & listed & ~found, 0.35)):
+            axes.vlines(ions["mz"][rows], 0, -fitted[rows], color=colour, linewidth=0.9, alpha=alpha)
+    axes.axhline(0, color=MUTED, linewidth=0.6)
+
+    percents = np.array([5, 25, 50, 100] if power < 1 else [25, 50, 75, 100])
+    levels = np.r_[-percents[(percents / 100) ** power <= depth + 0.05], 0, percents]
+    axes.set_yticks(np.sign(levels) * (np.abs(levels) / 100) ** power, map(str, np.abs(levels)))
+    axes.xaxis.set_major_locator(MaxNLocator(12, steps=[1, 2, 5, 10]))
+    axes.set_xlabel("m/z", fontstyle="italic")
+    axes.set_ylabel("Intensity (% of base peak" + (", square-root scale)" if power < 1 else ")"))
+    for text, y, align in (("Observed", 0.99, "top"), ("Fitted spectra", 0.02, "bottom")):
+        axes.text(1, y, text, transform=axes.transAxes, ha="right", va=align, color=MUTED)
+
+    above = [_Label(names[n], mz[p], observed[p], colours[n]) for n, p in enumerate(ions["peak"]) if p >= 0]
+    _place_labels(axes, above, mz[~is_left], observed[~is_left], 1)
+    below = [_Label(names[n], ions["mz"][n], fitted[n], colours[n]) for n in np.flatnonzero(listed)]
+    _place_labels(axes, [one for one in below if one.name.kind == MAIN], ions["mz"], fitted, -1)
+
+
+def _place_labels(axes: Axes, labels: list[_Label], mz: Floats, heights: Floats, side: int) -> None:
+    """Label the most telling ions first, each at the nearest spot beyond its peak that is clear."""
+    (low, high), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    width = _WIDTH - _LEFT - _RIGHT
+    across, upward = width / (high - low), _PLOT / (top - bottom)
+    room = upward * (top if side > 0 else -bottom)
+    taken = [(x, x, 0.0, y) for x, y in zip((mz - low) * across, heights * upward, strict=True)]
+    for label in sorted(labels, key=lambda one: (one.name.kind, -one.height)):
+        x, tip, is_main = (label.mz - low) * across, label.height * upward, label.name.kind == MAIN
+        half = len(label.name.text) * _LETTER_WIDTH / 2 + 0.5
+        if label.name.kind == ISOTOPE or not half < x < width - half or (not is_main and tip < room / 10):
+            continue
+        for lift in range(_LIFTS if side > 0 and (is_main or tip > room / 4) else 1):
+            near = tip + 1.5 + lift * _LABEL_HEIGHT / 2
+            far = near + _LABEL_HEIGHT
+            if far <= room and not any(
+                a < x + half and b > x - half and c < far and d > near for a, b, c, d in taken
+            ):
+                taken += [(x - half, x + half, near, far), (x, x, tip, near)]
+                if lift:
+                    axes.plot(
+                        [label.mz] * 2, [label.height, near / upward], ":", color=label.colour, linewidth=0.4
+                    )
+                axes.text(
+                    label.mz, (near + 1.5 if side > 0 else 2 - far) / upward, label.name.text, ha="center", color=label.colour,
+                    fontsize=_LABEL_SIZE, fontweight="bold" if is_main else "normal",
+                )  # fmt: skip
+                break

@@ -1,0 +1,126 @@
+"""The spectra that the report lists, packed so that the page stays small and unpacks only what it draws."""
+
+import base64
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from jinja2.utils import htmlsafe_json_dumps
+
+from mixsplit.arrays import Array, Ints, ragged_take
+from mixsplit.mirror import Mirrors, component_notes, outcome_mirrors
+from mixsplit.outcome import Outcome
+
+SPECTRA_BYTES = 15_000_000
+MOST_SPECTRA = 10_000
+SPECTRA_PER_BLOCK = 200
+LONGEST_TEXT = 200
+MZ_STEP = 1e-4
+HEIGHT_STEP = 1e-3
+"""Heights are stored as the square root of their share of the base peak, in these steps."""
+
+
+@dataclass
+class Listing:
+    """The spectra that fit in the page, and their blocks as JSON."""
+
+    spectra: list[int] = field(default_factory=list)
+    blocks: list[str] = field(default_factory=list)
+
+
+def list_spectra(outcome: Outcome, wanted: Ints) -> Listing:
+    """Pack identified spectra, in the order given, until the page is full."""
+    shown = np.flatnonzero(outcome.accepted | (outcome.columns["source"] == "upstream"))
+    spectrum = outcome.findings.components["spectrum"][shown]
+    offsets = np.searchsorted(spectrum, np.arange(len(outcome.verdicts) + 1))
+    listing, size, wanted = Listing(), 0, wanted[:MOST_SPECTRA]
+    for start in range(0, len(wanted), SPECTRA_PER_BLOCK):
+        spectra = wanted[start : start + SPECTRA_PER_BLOCK]
+        bounds, places = ragged_take(offsets, spectra)
+        block = compact_json(_block(outcome, spectra, shown[places], bounds))
+        if (size := size + len(block)) > SPECTRA_BYTES:
+            break
+        listing.spectra += spectra.tolist()
+        listing.blocks.append(block)
+    return listing
+
+
+def compact_json(value: object) -> str:
+    """Return JSON that is safe within a script element."""
+    return htmlsafe_json_dumps(value, separators=(",", ":"), allow_nan=False)
+
+
+def shortened(text: str) -> str:
+    """Cut a title or a list of proteins to `LONGEST_TEXT` characters."""
+    return text if len(text) <= LONGEST_TEXT else text[: LONGEST_TEXT - 1] + "…"
+
+
+def rounded(values: Array, digits: int = 3) -> list[float | None]:
+    """Return numbers to a few significant digits, with None for those that JSON cannot hold."""
+    return [float(f"{v:.{digits}g}") if abs(v) < np.inf else None for v in values.tolist()]
+
+
+def _block(outcome: Outcome, spectra: Ints, rows: Ints, bounds: Ints) -> dict[str, Any]:
+    """Return the table's columns as plain lists, and the plots' as packed ones; `data.js` reads both."""
+    runs, columns, mirrors = outcome.runs, outcome.columns, outcome_mirrors(outcome, rows)
+    names, name_of = mirrors.names()
+    distinct = {name: number for number, name in enumerate(dict.fromkeys(names))}
+    return {
+        "run": runs.run[spectra].tolist(),
+        "id": [shortened(runs.native_ids[spectrum]) for spectrum in spectra],
+        "isMixture": (outcome.verdicts[spectra] > 1).astype(int).tolist(),
+        "minutes": rounded(runs.retention_time[spectra] / 60, 5),
+        "precursor": rounded(runs.precursor_mz[spectra], 8),
+        "bounds": bounds.tolist(),
+        "peptide": columns["peptide"][rows].tolist(),
+        "proteins": [shortened(text) for text in columns["proteins"][rows]],
+        "charge": columns["charge"][rows].tolist(),
+        "mz": rounded(columns["peptide_mz"][rows], 8),
+        "alpha": rounded(columns["alpha"][rows]),
+        "q": rounded(columns["q_value"][rows], 2),
+        "share": rounded(columns["ion_current_share"][rows]),
+        "plots": _packed(
+            {
+                "names": [[name.text, name.kind, name.series, name.size] for name in distinct],
+                "sequence": [peptide.sequence for peptide in mirrors.peptides],
+                "sites": [
+                    [[site, str(change)] for site, change in p.modifications] for p in mirrors.peptides
+                ],
+                "notes": component_notes(mirrors, columns["source"][rows].tolist()),
+            },
+            _plot_columns(mirrors, np.array([distinct[name] for name in names])[name_of]),
+        ),
+    }
+
+
+def _plot_columns(mirrors: Mirrors, name: Ints) -> dict[str, Array]:
+    spectra, ions = mirrors.spectra, mirrors.ions
+    starts, spectrum = spectra.peak_offsets[:-1], mirrors.spectrum[ions["component"]]
+    base = np.maximum.reduceat(spectra.intensity, starts).astype(np.float64)
+    mz, ion_mz = (np.rint(values.astype(np.float64) / MZ_STEP) for values in (spectra.mz, ions["mz"]))
+    found, order = ions["peak"] >= 0, np.lexsort((ions["mz"], ions["component"]))
+    # Small differences pack better than values: each peak's m/z is told from the last, an ion's from its peak.
+    return {
+        "peakOffsets": spectra.peak_offsets,
+        "peakMzStep": np.diff(mz, prepend=0),
+        "peakHeight": np.sqrt(spectra.intensity / np.repeat(base, np.diff(spectra.peak_offsets)))
+        / HEIGHT_STEP,
+        "ionOffsets": np.searchsorted(ions["component"], np.arange(len(mirrors.spectrum) + 1)),
+        "ionPeak": np.where(found, ions["peak"] - starts[spectrum], -1)[order],
+        "ionMzFromPeak": (ion_mz - np.where(found, mz[ions["peak"]], 0))[order],
+        "ionHeight": np.sqrt(ions["fitted"] / base[spectrum])[order] / HEIGHT_STEP,
+        "ionPercent": 100 * ions["part"][order],
+        "ionName": name[order],
+    }
+
+
+def _packed(texts: dict[str, Sequence[object]], numbers: dict[str, Array]) -> str:
+    """Deflate a line of JSON and then whole numbers: zigzag coded, and one byte of each at a time."""
+    header = compact_json({**texts, "lengths": {name: len(values) for name, values in numbers.items()}})
+    parts = [header.encode(), b"\n"]
+    for values in numbers.values():
+        whole = np.rint(values).astype(np.int64)
+        parts.append((whole << 1 ^ whole >> 63).astype("<u4").view(np.uint8).reshape(-1, 4).T.tobytes())
+    return base64.b64encode(zlib.compress(b"".join(parts), 3)).decode()

@@ -1,0 +1,74 @@
+"""Peptide and protein tables, in which each component adds its fitted share of its scan's ion current."""
+
+import re
+
+import numpy as np
+
+from mixsplit.arrays import Array, Floats, Ints
+from mixsplit.mirror import spectra_currents
+from mixsplit.outcome import MIXTURE, Outcome, strength
+
+
+def counted_rows(outcome: Outcome) -> Ints:
+    """Return the components that the tables sum: the accepted ones or, at an FDR of 1, all."""
+    return np.flatnonzero(outcome.accepted | (outcome.settings.fdr >= 1))
+
+
+def peptide_table(outcome: Outcome, rows: Ints) -> tuple[dict[str, Array], Ints]:
+    """Return one row for each peptide of some components, the best first, and each one's best component.
+
+    The charges of a peptide are taken together, and its modified forms apart.
+    """
+    columns = outcome.columns
+    rows = rows[np.argsort(-strength(outcome.confidence)[rows], kind="stable")]
+    numbers: dict[tuple[str, bool], int] = {}
+    keys = zip(columns["peptide"][rows].tolist(), columns["is_decoy"][rows].tolist(), strict=True)
+    peptide = np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)
+    best = rows[np.unique(peptide, return_index=True)[1]]
+
+    charges: list[set[int]] = [set() for _ in best]
+    proteins: list[dict[str, None]] = [{} for _ in best]
+    for number, row, charge in zip(
+        peptide.tolist(), rows.tolist(), columns["charge"][rows].tolist(), strict=True
+    ):
+        charges[number].add(charge)
+        proteins[number].update(dict.fromkeys(outcome.proteins[row]))
+    table = {
+        "peptide": columns["peptide"][best],
+        "sequence": columns["sequence"][best],
+        "charges": np.array([";".join(map(str, sorted(found))) for found in charges], object),
+        "proteins": np.array([";".join(found) for found in proteins], object),
+        "is_decoy": columns["is_decoy"][best],
+        "q_value": columns["peptide_q_value"][best],
+        "pep": columns["pep"][best],
+        **_sums(outcome, rows, peptide, len(best)),
+        "best_run": columns["run"][best],
+        "best_spectrum_id": columns["spectrum_id"][best],
+    }
+    return table, best
+
+
+def ion_currents(outcome: Outcome, rows: Ints) -> Floats:
+    """Return the ion current of some components, in the runs' units of intensity."""
+    totals = spectra_currents(outcome.runs.spectra)[outcome.findings.components["spectrum"][rows]]
+    return np.asarray(outcome.columns["ion_current_share"][rows] * totals)
+
+
+def _sums(outcome: Outcome, rows: Ints, group: Ints, count: int) -> dict[str, Array]:
+    """Count the components of each group and sum their ion current, for each run too if there are several."""
+    columns, names = outcome.columns, outcome.runs.names
+    current, run = (
+        ion_currents(outcome, rows),
+        outcome.runs.run[outcome.findings.components["spectrum"][rows]],
+    )
+    by_run = np.bincount(group * len(names) + run, current, count * len(names)).reshape(count, len(names))
+    sums = {
+        "matches": np.bincount(group, minlength=count),
+        "mixture_matches": np.bincount(group[columns["verdict"][rows] == MIXTURE], minlength=count),
+        "later_matches": np.bincount(group[columns["component"][rows] > 1], minlength=count),
+        "ion_current": by_run.sum(axis=1, dtype=np.float64),
+    }
+    if len(names) > 1:
+        titles = ["ion_current:" + re.sub(r'["\t\r\n]', "_", name) for name in names]
+        sums |= dict(zip(titles, by_run.T, strict=True))
+    return sums
