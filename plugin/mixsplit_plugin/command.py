@@ -1,5 +1,6 @@
 """How a job is declared, once, for both the command line and the TOPP tool."""
 
+import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from mixsplit.execution import Executor
 
 S = TypeVar("S", bound=Settings)
+BROKER_VARIABLE = "MIXSPLIT_BROKER"
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,21 @@ class ExecutionSettings(Settings):
     """Where the work is done. Results never depend on these, and never record them."""
 
     threads: int = option(0, "Threads to use; 0 means one per core.", minimum=0, maximum=4096)
-    broker: str = option("", "Redis URL of a pool of workers, such as redis://host:6379/0.", metavar="URL")
+    broker: str = option(
+        "",
+        f"Redis URL of a pool of workers, such as redis://host:6379/0. Defaults to {BROKER_VARIABLE} from "
+        "the environment, where a password is safer. With 'none', the work is done here.",
+        metavar="URL",
+    )
+    patience: float = option(
+        60.0, "Seconds to wait for a lost broker or worker to come back.", minimum=1, advanced=True
+    )
+    batch_deadline: float = option(
+        900.0, "Seconds that a worker may spend on one batch.", minimum=1, maximum=1e6, advanced=True
+    )
+
+    def __repr__(self) -> str:
+        return f"ExecutionSettings(threads={self.threads}, ...)"  # the broker's URL may hold a password
 
 
 @dataclass(frozen=True)
@@ -59,9 +75,17 @@ class Call(Generic[S]):
     @contextmanager
     def executor(self) -> Iterator["Executor"]:
         """Yield the executor that the call asks for."""
-        from mixsplit.execution import LocalExecutor
+        where = self.execution
+        url = where.broker or os.environ.get(BROKER_VARIABLE)
+        if url and url != "none":
+            from mixsplit_services import WorkerPool
 
-        yield LocalExecutor(self.execution.threads)
+            with WorkerPool(url, patience=where.patience, batch_deadline=where.batch_deadline) as pool:
+                yield pool
+        else:
+            from mixsplit.execution import LocalExecutor
+
+            yield LocalExecutor(where.threads)
 
 
 @dataclass(frozen=True)
