@@ -8,6 +8,8 @@ from mixsplit.arrays import Array, Bools, Floats, Ints
 from mixsplit.calibration import Calibration
 from mixsplit.confidence.assess import Confidence, assess
 from mixsplit.confidence.fdr import GATES, group_q_values
+from mixsplit.confidence.proteins import ProteinGroups, protein_groups
+from mixsplit.confidence.relatives import WIDE_WINDOW
 from mixsplit.findings import Findings
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.manifest import Manifest
@@ -17,7 +19,7 @@ from mixsplit.settings import SearchSettings
 
 NO_MATCH, SINGLE, MIXTURE = VERDICTS = ("no match", "single", "mixture")
 _SCORES = (
-    "ion_current_share", "cosine", "projected_cosine", "gain", "dot_bias", "evidence", "mixgf_score",
+    "ion_current_share", "cosine", "projected_cosine", "gain", "dot_bias", "evidence", "fit", "mixgf_score",
     "mixgf_log10_p", "mixgf_log10_joint", "pair_p", "pair_delta", "pair_alpha_cosine", "pair_alpha_residual",
     "fragment_error_ppm", "precursor_error_ppm", "isotope_error", "envelope",
 )  # fmt: skip
@@ -38,6 +40,7 @@ class Outcome:
     findings: Findings
     peptides: list[Peptide]
     proteins: list[tuple[str, ...]]
+    protein_groups: ProteinGroups
     confidence: Confidence
     columns: dict[str, Array]
     accepted: Bools
@@ -67,7 +70,8 @@ def conclude(
     spectrum = components["spectrum"]
     first = np.searchsorted(spectrum, spectrum)
     place = np.arange(len(components)) - first
-    confidence = assess(components, entries, place, given_q, alphabet.letters, settings)
+    is_wide = (runs.spectra.window_high - runs.spectra.window_low)[spectrum] >= WIDE_WINDOW
+    confidence = assess(components, entries, place, given_q, is_wide, alphabet.letters, settings)
 
     is_known = components["is_known"] > 0
     accepted = (confidence.q_value <= accept_at(settings)) & ~entries.is_decoy
@@ -80,6 +84,7 @@ def conclude(
     numbers: dict[tuple[str, bool], int] = {}
     keys = zip(names.tolist(), entries.is_decoy.tolist(), strict=True)
     peptide_numbers = np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)
+    groups = protein_groups(proteins, strength(confidence), entries.is_decoy, confidence.q_value <= GATES[2])
     columns = {
         "run": _objects(runs.names)[runs.run[spectrum]],
         "spectrum_id": _objects(runs.native_ids)[spectrum],
@@ -94,6 +99,7 @@ def conclude(
         "q_value": confidence.q_value,
         "pep": confidence.pep,
         "peptide_q_value": group_q_values(strength(confidence), entries.is_decoy, peptide_numbers),
+        "protein_q_value": groups.match_q_values,
         "score": confidence.score,
         "verdict": _objects(list(VERDICTS))[verdicts[spectrum]],
         "source": _objects(["MixSplit", "upstream"])[is_known.astype(np.int64)],
@@ -113,6 +119,7 @@ def conclude(
         found,
         peptides,
         proteins,
+        groups,
         confidence,
         columns,
         accepted,
