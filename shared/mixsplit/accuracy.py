@@ -98,7 +98,7 @@ def tolerance_for(spread: Line) -> Tolerance:
     """
     typical = float(spread.at(np.array(500.0)))
     if typical >= FINE_SPREAD:
-        return Tolerance(da=float(f"{np.clip(4 * typical, 6 * FINE_SPREAD, 0.7):.2g}"))
+        return Tolerance(da=float(f"{np.clip(7 * typical, 0, 0.55):.2g}"))
     if spread.da > 0.6 * typical:
         return Tolerance(da=float(f"{max(7 * typical, 0.005):.2g}"))
     return Tolerance(ppm=float(round(max(7 * typical / 500e-6, 10))))

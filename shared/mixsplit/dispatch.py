@@ -80,7 +80,7 @@ def _cut(job: Job, rows: Ints) -> list[Ints]:
 
 def _label(spectra: Spectra, rows: Ints) -> str:
     low, high = spectra.window_low[rows].min(), spectra.window_high[rows].max()
-    where = f"precursor m/z {low:.1f} to {high:.1f}" if np.isfinite(low + high) else "open window"
+    where = f"precursor m/z {low:.1f} to {high:.1f}" if np.isfinite(low) else "open window"
     return f"a batch of {len(rows)} spectra, among them number {rows[0] + 1} of the search ({where})"
 
 

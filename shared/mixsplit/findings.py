@@ -17,6 +17,8 @@ COMPONENT = np.dtype([
     ("candidates", "<i4"),  # library entries in the precursor window
     # The match on the peaks that earlier components leave.
     ("evidence", "<f4"),
+    ("fit", "<f4"),
+    ("target_rival", "<f4"),  # the most that another target ion earns on this one's peaks
     ("against", "<f4"),
     ("margin", "<f4"),
     ("scale", "<f4"),

@@ -82,7 +82,7 @@ class SearchSettings(SeededSettings):
         advanced=True,
     )
     peaks_per_window: int = option(
-        30, "Keep a peak if it has this rank or better within 50 m/z.", minimum=1, advanced=True
+        50, "Keep a peak if it has this rank or better within 50 m/z.", minimum=1, advanced=True
     )
     recalibrate: bool = option(True, "Correct each run's systematic mass error.", advanced=True)
     rescore: bool = option(True, "Learn the score from the data, if there is enough of it.", advanced=True)

@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 from mixsplit.arrays import Array, Bools, Floats, Ints
 from mixsplit.confidence.fdr import GATES, later_q_values, posterior_errors, q_values_for
 from mixsplit.confidence.features import feature_columns, fixed_score, peptide_groups
+from mixsplit.confidence.relatives import relative_error_rates
 from mixsplit.confidence.rescoring import Rescored, rescore
 from mixsplit.library.entries import Entries
 from mixsplit.settings import SearchSettings
@@ -29,12 +30,14 @@ def assess(
     entries: Entries,
     place: Ints,
     given_q: Floats,
+    is_wide: Bools,
     letters: Array,
     settings: SearchSettings,
 ) -> Confidence:
     """Return the confidence of components in spectrum order; ``place`` is 0 for the first of a spectrum.
 
     A component with a ``given_q`` other than NaN keeps it, and is not counted in any error rate.
+    ``is_wide`` marks those whose precursor window is so wide that relatives add to their error rate.
     """
     features = feature_columns(components, entries)
     matrix, fixed = np.column_stack(list(features.values())), fixed_score(components)
@@ -69,6 +72,10 @@ def assess(
     q[later] = given_q[later]
     q[later[counted]] = later_q_values(score[later[counted]], is_decoy[later[counted]], first_q[counted])
     pep[later] = posterior_errors(score[later], is_decoy[later], in_play)
+
+    wide = np.flatnonzero(is_wide & is_ours)
+    rates = relative_error_rates(components[wide], (q[wide] <= GATES[0]) & ~is_decoy[wide])
+    q[wide], pep[wide] = np.minimum(q[wide] + rates, 1), np.minimum(pep[wide] + rates, 1)
     pep[~is_ours] = np.nan
     for depth in range(1, place.max(initial=0) + 1):
         rows = np.flatnonzero((place == depth) & is_ours)

@@ -40,6 +40,7 @@ def feature_columns(components: Array, entries: Entries) -> dict[str, Floats]:
         "log_odds": damped(log_odds(components)),
         "mixgf_odds": damped(mixgf_odds(components)),
         "margin": damped(field("margin")),
+        "fit": damped(field("fit")),
         "against": damped(field("against")),
         "cosine": field("cosine"),
         "projected_cosine": field("projected_cosine"),

@@ -2,7 +2,8 @@
 
 Real library spectra carry noise and other peptides' peaks, and sources annotate in many ways or not at
 all. So peaks are explained from the sequence alone, moved to their ions' exact m/z, and dropped if no ion
-explains them. Precursor and immonium ions go too, since they tell no peptide from its decoy.
+explains them. An ion trap's centroids lean towards the heavier isotopes, so there part of the error stays.
+Precursor and immonium ions go too, since they tell no peptide from its decoy.
 """
 
 from collections.abc import Sequence
@@ -31,6 +32,7 @@ from mixsplit.peptide import PROTON, WATER
 from mixsplit.spectrum import LibraryEntry
 
 COARSE_TOLERANCE = 0.5
+COARSE_ERROR_KEPT = 0.6
 FINE_TOLERANCE_DA, FINE_TOLERANCE_PPM = 0.008, 25.0
 """A spectrum has high resolution if most of its b and y ions lie within the sum of these two."""
 FEWEST_EXPLAINED = 3
@@ -137,10 +139,9 @@ def _explain(source: _Source, prefixes: Floats, code: int, fine: bool) -> None:
 
 
 @lean
-def _explain_all(source: _Source, prefixes: Floats, labile: Array, charge: int) -> int:
+def _explain_all(source: _Source, prefixes: Floats, labile: Array, charge: int, fine: bool) -> int:
     """Explain peaks by the likeliest ions first, and count those explained."""
     length = len(labile)
-    fine = _is_fine(source, prefixes, length)
     for loss in (INTACT, LESS_PHOSPHATE, LESS_SULFOXIDE, LESS_WATER, LESS_AMMONIA, LESS_CO):
         first, last = 0, length
         if loss >= LESS_PHOSPHATE:
@@ -178,14 +179,16 @@ def _annotate(
         mass[entry] = prefixes[len(residues)]
         for site in range(len(residues)):
             labile[site] = labile_kinds[residues[site]]
-        explained = _explain_all(source, prefixes, labile[: len(residues)], np.int64(charge[entry]))
+        fine = _is_fine(source, prefixes, len(residues))
+        explained = _explain_all(source, prefixes, labile[: len(residues)], np.int64(charge[entry]), fine)
 
         best, count, whole = kept[entry], 0, 0.0
         for peak in range(a, b):
             height = sources.intensity[peak]
             whole += height**2
             if sources.ion[peak] != UNEXPLAINED:
-                sources.mz[peak] = ion_mz(prefixes, np.int64(sources.ion[peak]))
+                exact = ion_mz(prefixes, np.int64(sources.ion[peak]))
+                sources.mz[peak] = exact + (0.0 if fine else COARSE_ERROR_KEPT * (sources.mz[peak] - exact))
             elif explained >= FEWEST_EXPLAINED:
                 continue
             place = count

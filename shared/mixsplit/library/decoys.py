@@ -18,7 +18,9 @@ MAX_LIKENESS = 0.5
 SAME_MASS = 0.05
 """Masses this close count as shared: an ion trap cannot tell K from Q."""
 UNEXPLAINED_SHIFT = 11.0055
-_TRIES = 12
+_TRIES = 8
+_MOST_KEPT = 5
+"""Residues that stay in place, at both ends together."""
 _PLAIN_RESIDUES = len(LETTERS)
 
 
@@ -97,10 +99,11 @@ def _shuffle_all(
         for residue in peptide:
             state = _mixed(state ^ np.uint64(masses[residue] * 1e3))
         # The ends are freed step by step, but a modified end may be a terminal one, and stays.
-        for attempt in range(0 if length > 8 else _TRIES, 4 * _TRIES):
-            stage = attempt // _TRIES
-            first = int(stage < 2 or peptide[0] >= _PLAIN_RESIDUES)
-            last = length - (2 if stage == 0 else int(stage < 3 or peptide[-1] >= _PLAIN_RESIDUES))
+        most_kept = min(max((length - 2) // 2, 2), _MOST_KEPT)
+        for attempt in range((most_kept + 1) * _TRIES):
+            kept = most_kept - attempt // _TRIES
+            first = max(kept // 2, int(peptide[0] >= _PLAIN_RESIDUES))
+            last = length - max(kept - kept // 2, int(peptide[-1] >= _PLAIN_RESIDUES))
             for site in range(length):
                 trial[site] = peptide[site]
             for site in range(last - 1, first, -1):
@@ -122,26 +125,28 @@ def _shuffle_all(
 
 def decoy_entries(targets: Entries, residues: Array, residue_masses: Floats) -> Entries:
     """Return the decoys of ``targets`` that have these shuffled residues."""
-    mz = targets.peak_mz.copy()
-    _move_peaks(
-        Sequences(targets.residue_offsets, residues, residue_masses),
-        targets.peak_offsets,
-        targets.peak_ion,
-        mz,
-    )
+    mz = targets.peak_mz.astype(np.float64)
+    for sign, letters in ((-1, targets.residues), (1, residues)):
+        _add_ion_mz(
+            Sequences(targets.residue_offsets, letters, residue_masses),
+            targets.peak_offsets,
+            targets.peak_ion,
+            sign,
+            mz,
+        )
+    unexplained = targets.peak_ion == UNEXPLAINED
+    mz[unexplained] += np.where(mz[unexplained] < 1000, UNEXPLAINED_SHIFT, -UNEXPLAINED_SHIFT)
     proteins = [[DECOY_PREFIX + name for name in names] for names in targets.proteins()]
-    changes = {"is_decoy": np.ones(len(targets)), "residues": residues, "peak_mz": mz}
+    changes = {"is_decoy": np.ones(len(targets)), "residues": residues, "peak_mz": mz.clip(0)}
     return Entries.of(**{**targets.arrays(), **protein_columns(proteins), **changes})
 
 
 @kernel
-def _move_peaks(sequences: Sequences, peak_offsets: Ints, ions: Array, mz: Floats32) -> None:
+def _add_ion_mz(sequences: Sequences, peak_offsets: Ints, ions: Array, sign: int, mz: Floats) -> None:
     prefixes = np.empty(MAX_PEPTIDE_LENGTH + 1)
     for entry in range(len(peak_offsets) - 1):
         residues = sequences.residues[sequences.offsets[entry] : sequences.offsets[entry + 1]]
         fill_prefixes(residues, sequences.masses, prefixes)
         for peak in range(peak_offsets[entry], peak_offsets[entry + 1]):
-            if ions[peak] == UNEXPLAINED:
-                mz[peak] += UNEXPLAINED_SHIFT if mz[peak] < 1000 else -UNEXPLAINED_SHIFT
-            else:
-                mz[peak] = ion_mz(prefixes, np.int64(ions[peak]))
+            if ions[peak] != UNEXPLAINED:
+                mz[peak] += sign * ion_mz(prefixes, np.int64(ions[peak]))

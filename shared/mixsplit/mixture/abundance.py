@@ -9,6 +9,11 @@ from mixsplit.library.entries import Entries, Fragments
 from mixsplit.mixture.matching import Matches
 from mixsplit.queries import Queries, query_at
 
+_MOST_EXCESS = 4.0
+"""A peak counts for at most this many times its expected intensity; the rest is something else's."""
+_RECURRING = 0.6
+"""What an entry left out recurs only partly in other spectra, so the correction for it is damped."""
+
 
 def fit_abundances(queries: Queries, pool: Entries, matches: Matches, components: Array) -> None:
     """Fill in each component's cosine, gain, abundance and share of the ion current.
@@ -101,7 +106,7 @@ def _fit_all(
             for peak in range(len(observed)):
                 if dense[one, peak]:
                     unmatched -= dense[one, peak]
-                    dots[one] += dense[one, peak] * observed[peak] ** 2 / variance[peak]
+                    dots[one] += dense[one, peak] * min(observed[peak] ** 2 / variance[peak], _MOST_EXCESS)
                     for other in range(count):
                         gram[one, other] += dense[one, peak] * dense[other, peak] / variance[peak]
             gram[one, one] += max(unmatched, 0.0) / np.exp(component["scale"])
@@ -114,7 +119,14 @@ def _fit_all(
                     whole = 0.0
                     for other in range(count):
                         whole += fitted[other] * dense[other, peak]
-                    part = observed[peak] ** 2 * fitted[one] * dense[one, peak] / whole
+                    part = (
+                        min(observed[peak] ** 2, _MOST_EXCESS * variance[peak])
+                        * fitted[one]
+                        * dense[one, peak]
+                        / whole
+                    )
                     current, squares = current + part, squares + part**2
             component["ion_current_share"] = current
-            component["abundance"] = np.sqrt(squares) / kept_norm[matches.entry[spectrum, component["slot"]]]
+            component["abundance"] = (
+                np.sqrt(squares) / kept_norm[matches.entry[spectrum, component["slot"]]] ** _RECURRING
+            )

@@ -45,6 +45,7 @@ class _Pool(NamedTuple):
     ions: Array
     precursor_mz: Floats
     charge: Array
+    is_decoy: Bools
     is_predicted: Bools
     intensity_spread: float
 
@@ -78,11 +79,11 @@ def choose_components(
     owners = np.zeros(len(queries.mz), np.uint8)
     room = _Round(
         np.empty(matches.entry.shape[1], np.bool_), np.empty(CONTENDERS + 2, np.int64), np.empty(CONTENDERS + 2),
-        np.empty((CONTENDERS + 2, 3)), np.empty(MAX_PEPTIDE_LENGTH + 1),
+        np.empty((CONTENDERS + 2, 4)), np.empty(MAX_PEPTIDE_LENGTH + 1),
     )  # fmt: skip
     entries = _Pool(
         pool.fragments, pool.sequences(parameters.residue_masses), pool.peak_ion, pool.precursor_mz, pool.charge,
-        pool.replicates == 0, parameters.intensity_spread,
+        pool.is_decoy, pool.replicates == 0, parameters.intensity_spread,
     )  # fmt: skip
     residual = empty_residual(np.diff(queries.offsets).max(initial=0))
     _choose_all(
@@ -151,9 +152,18 @@ def _weigh_contenders(
             spread, detected = pool.intensity_spread, DETECTED
             if pool.is_predicted[entries[slot]]:
                 spread, detected = PREDICTED_SPREAD, PREDICTED_DETECTED
-            evidence, against, scale = weigh(
-                query, residual, floor, mz, weight, partners[slot], spread, detected
+            evidence, against, scale, fit = weigh(
+                query,
+                residual,
+                floor,
+                mz,
+                weight,
+                pool.ions[pool.fragments.offsets[entries[slot]] :],
+                partners[slot],
+                spread,
+                detected,
             )
+            room.weighed[place, 3] = fit
             room.weighed[place, 0], room.weighed[place, 1], room.weighed[place, 2] = evidence, against, scale
             room.scores[place] = evidence + precursors[slot]["prior"]
             if room.scores[place] > (room.scores[winner] if winner >= 0 else -np.inf):
@@ -162,20 +172,29 @@ def _weigh_contenders(
 
 
 @lean
-def _best_rival(
-    pool: _Pool, entries: Ints, partners: Array, surprise: Floats32, owners: Array, room: _Round
-) -> float:
-    """Return the highest score that another peptide owes to peaks that the winner has claimed."""
-    rival = 0.0
+def _weigh_rivals(
+    pool: _Pool,
+    entries: Ints,
+    partners: Array,
+    surprise: Floats32,
+    owners: Array,
+    room: _Round,
+    component: Any,
+) -> None:
+    """Record what other contenders owe to the peaks that the winner has claimed, and its margin over them."""
+    score = component["margin"] = component["evidence"] + component["prior"]
     for place, slot in enumerate(room.slots):
-        if room.scores[place] > rival and not room.is_spent[slot]:
+        if room.scores[place] > 0 and slot != component["slot"]:
             earned = lost = 0.0
             for theirs, weight in enumerate(_peaks_of(pool, entries[slot])[1]):
                 ours = partners[slot, theirs]
                 earned += weight * surprise[ours]
                 lost += weight * surprise[ours] if ours >= 0 and owners[ours] else 0.0
-            rival = max(rival, room.scores[place] * lost / earned)
-    return rival
+            owed = room.scores[place] * lost / earned
+            if not room.is_spent[slot]:
+                component["margin"] = min(component["margin"], score - owed)
+            if not pool.is_decoy[entries[slot]]:
+                component["target_rival"] = max(component["target_rival"], owed)
 
 
 @lean
@@ -252,7 +271,9 @@ def _choose_all(
             winner = _weigh_contenders(query, pool, entries, partners, precursors, residual, floor, room)
             if winner >= 0:
                 component["slot"] = room.slots[winner]
-                component["evidence"], component["against"], component["scale"] = room.weighed[winner]
+                component["evidence"], component["against"], component["scale"], component["fit"] = (
+                    room.weighed[winner]
+                )
             elif not component["is_known"]:
                 break
 
@@ -269,9 +290,7 @@ def _choose_all(
                 component,
             )
             _retire(pool, entries, precursors, entries[slot], room.is_spent)
-            component["margin"] = score - _best_rival(
-                pool, entries, partners, residual.surprise, owners, room
-            )
+            _weigh_rivals(pool, entries, partners, residual.surprise, owners, room, component)
             go_on = (
                 rank == 0 or component["is_known"] != 0 or score - np.log(component["candidates"] + 1) > GO_ON
             )

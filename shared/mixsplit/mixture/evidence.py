@@ -10,16 +10,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixsplit.arrays import Array, Floats, Floats32
+from mixsplit.arrays import Array, Floats32
 from mixsplit.compiled import lean
+from mixsplit.fragments import ion_parts
 from mixsplit.library.entries import MAX_ENTRY_PEAKS
 from mixsplit.queries import NO_PEAK, Queries, rank_peaks
 
-DETECTED = 0.93
-"""The chance of finding a library peak that is expected far above the noise."""
+DETECTED = 0.95
+"""The chance of finding an entry's strongest peak, where it is expected far above the noise."""
 PREDICTED_DETECTED = 0.85
 PREDICTED_SPREAD = 0.95
 """The same, and the spread of log intensity, for a peak that is predicted and was never measured."""
+_WEAK_PEAK_LOSS = 0.37
+"""That chance falls by up to this part for the entry's weakest peaks, which replicates often lack."""
+_ISOTOPE_ECHO, _LOSS_ECHO = 4.0, 1.5
+"""An isotope or a neutral loss follows its ion, also where that matched by chance, and so earns less."""
+_RELATIVE_DETECTED, _RELATIVE_LOOSENESS = 0.5, 1.6
+_MOST_ODDS = 2e4
+_STEEPNESS = 1.6
+"""The logistic curve of this steepness is close to the normal distribution function."""
+_TERM = np.dtype([("height", "f8"), ("detected", "f8"), ("ratio", "f8"), ("odds", "f8")])
 _LEVEL_REACH = 0.6
 _SCALE_STEPS = (0.0, -0.5, -1.1, -1.9)
 _T3_WIDTH = np.pi * np.sqrt(3) / 2
@@ -37,13 +47,13 @@ class Residual(NamedTuple):
     rank: Array
     surprise: Floats32
     chance: Floats32
-    terms: Floats
+    terms: Array
 
 
 def empty_residual(most_peaks: int) -> Residual:
     """Return room for any spectrum up to this size."""
     level, surprise, chance = np.zeros((3, most_peaks + 2), np.float32)
-    return Residual(level, np.empty(most_peaks, np.int32), surprise, chance, np.empty((MAX_ENTRY_PEAKS, 3)))
+    return Residual(level, np.empty(most_peaks, np.int32), surprise, chance, np.empty(MAX_ENTRY_PEAKS, _TERM))
 
 
 @lean
@@ -76,11 +86,11 @@ def fill_chance(query: Queries, level: Floats32, chance: Floats32) -> None:
 
 @lean
 def detection_floor(query: Queries, rank: Array) -> float:
-    """Return the level below which peaks are seldom seen: that of the weakest tenth."""
+    """Return the level below which peaks are seldom seen: that of the weakest sixth."""
     rank_peaks(query.level, rank)
     floor = 0.0
     for peak in range(len(query.level)):
-        if rank[peak] <= 0.9 * len(query.level):
+        if rank[peak] <= 5 / 6 * len(query.level):
             floor = min(floor, query.level[peak])
     return floor
 
@@ -91,42 +101,74 @@ def _t3(deviation: float) -> float:
 
 
 @lean
-def weigh(
-    query: Queries, residual: Residual, floor: float, mz: Floats32, weight: Floats32, partners: Array,
+def _gather_terms(
+    query: Queries, residual: Residual, mz: Floats32, weight: Floats32, ions: Array, partners: Array,
     spread: float, detected: float,
-) -> tuple[float, float, float]:  # fmt: skip
-    """Return a candidate's evidence, the part of it that is against, and the log scale that gives it.
+) -> tuple[int, float]:  # fmt: skip
+    """Fill one term for each library peak that counts; return their number and a first guess of the scale.
 
-    Library peaks outside the scan's range, or on peaks already explained, count neither way.
+    Peaks outside the scan's range, or on peaks already explained, count neither way.
     """
-    terms, count, steepness = residual.terms, 0, 1.6 / spread
-    ratio_sum = pull_sum = 0.0
+    count, ratio_sum, pull_sum = 0, 0.0, 0.0
     for theirs in range(len(mz)):
         ours = partners[theirs]
         is_match = ours >= 0 and residual.level[ours] > -np.inf
         if is_match or (ours == NO_PEAK and query.mz[0] < mz[theirs] < query.mz[-1]):
-            expected = 2 * np.log(weight[theirs])
-            terms[count, 0] = np.exp(np.float32(steepness * expected))
-            terms[count, 1] = terms[count, 2] = 0.0
+            term, expected = residual.terms[count], 2 * np.log(weight[theirs])
+            term["height"] = np.exp(np.float32(_STEEPNESS / spread * expected))
+            term["detected"] = detected * (1 - _WEAK_PEAK_LOSS * max(1 - weight[theirs] / weight[0], 0))
+            term["ratio"] = term["odds"] = 0.0
             if is_match:
+                _, _, loss, _, isotope = ion_parts(np.int64(ions[theirs]))
+                chance = residual.chance[ours] * (_ISOTOPE_ECHO if isotope else _LOSS_ECHO if loss else 1.0)
                 error = (query.mz[ours] - mz[theirs]) / query.spread[ours]
-                terms[count, 1] = ratio = residual.level[ours] - expected
-                terms[count, 2] = detected * _t3(error) / (_T3_WIDTH * spread * residual.chance[ours])
+                term["ratio"], term["odds"] = (
+                    residual.level[ours] - expected,
+                    _t3(error) / (_T3_WIDTH * spread * chance),
+                )
                 pull = weight[theirs] * residual.surprise[ours]
-                ratio_sum, pull_sum = ratio_sum + pull * ratio, pull_sum + pull
+                ratio_sum, pull_sum = ratio_sum + pull * term["ratio"], pull_sum + pull
             count += 1
-    if pull_sum <= 0:
-        return -np.inf, 0.0, 0.0
-    best, best_against, best_scale = 0.0, 1.0, 0.0
+    return count, ratio_sum / pull_sum if pull_sum > 0 else np.nan
+
+
+@lean
+def _log_likelihood(
+    terms: Array, scale: float, floor: float, spread: float, is_relative: bool
+) -> tuple[float, float]:
+    """Return the log-likelihood ratio against chance at one scale, and the part of it that is against."""
+    lift = np.exp(min(_STEEPNESS / spread * (scale - floor), 300.0))
+    looseness = _RELATIVE_LOOSENESS if is_relative else 1.0
+    likelihood = against = 1.0
+    for term in terms:
+        detected, height = _RELATIVE_DETECTED if is_relative else term["detected"], term["height"] * lift
+        missed = 1 - detected * height / (1 + height)
+        factor = missed + detected * term["odds"] / looseness * _t3(
+            (term["ratio"] - scale) / (spread * looseness)
+        )
+        likelihood *= min(factor, _MOST_ODDS)
+        against *= min(factor, 1.0)
+    return np.log(likelihood), -np.log(against)
+
+
+@lean
+def weigh(
+    query: Queries, residual: Residual, floor: float, mz: Floats32, weight: Floats32, ions: Array,
+    partners: Array, spread: float, detected: float,
+) -> tuple[float, float, float, float]:  # fmt: skip
+    """Return a candidate's evidence, the part of it that is against, the log scale that gives it, and its fit.
+
+    Fit is the evidence less that of a mere relative of the candidate, which has half of its peaks at
+    looser intensities. The peaks that are seen are the lucky ones, so lower scales are tried too.
+    """
+    count, guess = _gather_terms(query, residual, mz, weight, ions, partners, spread, detected)
+    if np.isnan(guess):
+        return -np.inf, 0.0, 0.0, 0.0
+    terms, best, best_against, best_scale = residual.terms[:count], -np.inf, 0.0, guess
     for step in _SCALE_STEPS:
-        scale = ratio_sum / pull_sum + step
-        height, likelihood, against = np.exp(min(steepness * (scale - floor), 300.0)), 1.0, 1.0
-        for term in range(count):
-            missed = 1 - detected * terms[term, 0] * height / (1 + terms[term, 0] * height)
-            factor = missed + terms[term, 2] * _t3((terms[term, 1] - scale) / spread)
-            likelihood *= min(factor, 2e4)
-            against *= min(factor, 1.0)
-        if likelihood < best:
+        evidence, against = _log_likelihood(terms, guess + step, floor, spread, np.bool_(False))
+        if evidence < best:
             break
-        best, best_against, best_scale = likelihood, against, scale
-    return np.log(best), -np.log(best_against), best_scale
+        best, best_against, best_scale = evidence, against, guess + step
+    relative, _ = _log_likelihood(terms, guess + _SCALE_STEPS[1] / 2, floor, spread, np.bool_(True))
+    return best, best_against, best_scale, best - relative
