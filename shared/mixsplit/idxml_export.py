@@ -7,8 +7,11 @@ import numpy as np
 from mixsplit.arrays import Ints
 from mixsplit.formats.idxml_writer import Rows, Search, write_idxml
 from mixsplit.formats.pin import write_pin
+from mixsplit.library.alphabet import Alphabet
 from mixsplit.outcome import Outcome
 from mixsplit.outputs import StrPath
+from mixsplit.settings import parse_tolerance
+from mixsplit.tolerance import Tolerance
 from mixsplit.upstream import Upstream
 from mixsplit.upstream_merge import merge
 
@@ -21,6 +24,7 @@ FEATURES = (
     "component", "score", "evidence", "mixgf_log10_p", "cosine", "projected_cosine", "gain", "dot_bias",
     "ion_current_share", "matched_peaks", "envelope",
 )  # fmt: skip
+_ROUND_TOLERANCES = (Tolerance(ppm=50), Tolerance(ppm=200), Tolerance(da=0.1), Tolerance(da=1))
 
 
 def search_rows(outcome: Outcome, rows: Ints) -> Rows:
@@ -41,13 +45,20 @@ def search_rows(outcome: Outcome, rows: Ints) -> Rows:
 
 
 def search_description(outcome: Outcome) -> Search:
-    """Return what was searched, and how."""
+    """Return what was searched, and how.
+
+    A measured tolerance differs from run to run, and OpenMS merges only runs with equal ones. So a round
+    bound of it is declared, and the value itself is recorded beside the settings.
+    """
+    used = outcome.calibration.tolerance
+    bounds = (bound for bound in _ROUND_TOLERANCES if bound.ppm >= used.ppm and bound.da >= used.da)
     return Search(
         runs=outcome.runs.paths,
         database=", ".join(outcome.manifest.sources),
         library_hash=outcome.manifest.hash,
-        settings=outcome.settings.record(),
-        fragment_tolerance=outcome.calibration.tolerance,
+        settings={**outcome.settings.record(), "fragment_tolerance_used": str(used)},
+        fragment_tolerance=parse_tolerance(outcome.settings.fragment_tolerance) or next(bounds, used),
+        modified=Alphabet.from_json(outcome.manifest.alphabet).residues,
         features=FEATURES,
     )
 

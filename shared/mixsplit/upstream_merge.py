@@ -4,6 +4,7 @@ OpenMS's tools take a run to have one engine and one type of score. So both kind
 the q-value as their main score, and each hit's ``search_engine`` says who found it.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -46,7 +47,18 @@ def merge(
         identification = _annotated(claim, reference, measures, proteins, list(search.features))
         kept.append(Kept(claim.run, identification, claim.source))
     added = rows.take(np.flatnonzero(is_added))
-    return replace(added, meta={**added.meta, "search_engine": [search.engine] * len(added.peptide)}), kept
+    meta = {**added.meta, "search_engine": [search.engine] * len(added.peptide)}
+    return replace(added, proteins=_with_upstream_proteins(added, claims), meta=meta), kept
+
+
+def _with_upstream_proteins(rows: Rows, claims: list[Claim]) -> list[Sequence[str]]:
+    """Give a sequence that the upstream engine found elsewhere the same proteins, as inference expects."""
+    hits = (hit for claim in claims for hit in claim.identification.hits if hit.evidences)
+    known = {(hit.peptide.sequence, hit.is_decoy): hit.proteins for hit in hits if hit.peptide}
+    return [
+        known.get((peptide.sequence, bool(is_decoy)), proteins)
+        for peptide, is_decoy, proteins in zip(rows.peptide, rows.is_decoy, rows.proteins, strict=True)
+    ]
 
 
 def _measures(values: dict[str, object]) -> Params:
@@ -66,7 +78,7 @@ def _annotated(
     params = {name: value for name, value in old.element.params.items() if name not in _MERGE_MARKS}
     if reference and old.spectrum_reference not in ("", reference):
         params["upstream_spectrum_reference"] = typed(old.spectrum_reference)
-    is_switched = bool(claim.q_values) and old.score_type != "q-value"
+    is_switched = (bool(claim.q_values) or not old.hits) and old.score_type != "q-value"
     blank = dict.fromkeys(features, typed(0.0))
     hits = []
     for number, hit in enumerate(old.hits):

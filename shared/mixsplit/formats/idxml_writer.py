@@ -102,6 +102,10 @@ class Search:
 
     ``enzyme`` is a name that OpenMS knows. ``settings`` are recorded as ``MixSplit:name``.
     ``features`` name the columns of `Rows.meta` that a rescorer may learn from.
+
+    OpenMS refuses to merge runs whose tolerances or modifications differ, so neither should depend on
+    what was found. ``modified`` has peptides or residues that bear all the modifications searched; without
+    it, those of the rows are listed.
     """
 
     runs: Sequence[StrPath]
@@ -112,6 +116,7 @@ class Search:
     precursor_tolerance: Tolerance | None = None
     enzyme: str = "Trypsin"
     missed_cleavages: int = 2
+    modified: Sequence[Peptide] = ()
     features: Sequence[str] = ()
     engine: str = "MixSplit"
 
@@ -133,7 +138,7 @@ def write_idxml(path: StrPath, rows: Rows, search: Search, kept: Sequence[Kept] 
     sequences, modifications = openms_spellings(rows.peptide)
     started, numbers = _now(), count()
     with atomic(path) as temporary, temporary.open("wb", buffering=2**18) as out:
-        out.write((_HEAD + _search_parameters(rows, search, modifications, kept)).encode())
+        out.write((_HEAD + _search_parameters(search, modifications, kept)).encode())
         for run, origin in enumerate(_origins(search.runs)):
             chosen, others = np.flatnonzero(run_of_row == run).tolist(), [k for k in kept if k.run == run]
             labels = {accession: (is_decoy[row], None) for row in chosen for accession in proteins[row]}
@@ -200,29 +205,28 @@ def _origins(runs: Sequence[StrPath]) -> list[str]:
     return [user_param("file_origin", name, 3) for name in names]
 
 
-def _search_parameters(rows: Rows, search: Search, modifications: list[str], kept: Sequence[Kept]) -> str:
+def _search_parameters(search: Search, found: list[str], kept: Sequence[Kept]) -> str:
     def tolerance(name: str, value: Tolerance | None) -> str:
         value = value or Tolerance()
         return f'{name}="{value.ppm or value.da:g}" {name}_ppm="{str(bool(value.ppm)).lower()}"'
 
-    charges = np.asarray(rows.charge, dtype=np.int64)
     record = {"version": __version__, "library_hash": search.library_hash, **search.settings}
     params: dict[str, tuple[str, str]] = {}
+    names = set(openms_spellings(search.modified)[1] if search.modified else found)
     for source in {id(one.source): one.source for one in kept}.values():
         params |= engine_params(source)
+        names.update(*source.modifications.values())
     params |= {f"MixSplit:{name}": typed(value) for name, value in record.items()}
     params |= {"extra_features": typed(",".join(search.features))} if search.features else {}
-    peptides = (hit.peptide for one in kept for hit in one.identification.hits if hit.peptide)
-    modifications = sorted({*modifications, *openms_spellings(peptides)[1]})
     return "".join(
         [
             f'\t<SearchParameters id="SP_0" db="{escape(search.database)}" '
             f'db_version="{escape(search.library_hash)}" taxonomy="" mass_type="monoisotopic" '
-            f'charges="1:{charges.max(initial=4)}" enzyme="{escape(search.enzyme.lower())}" '
+            f'charges="0:0" enzyme="{escape(search.enzyme.lower())}" '
             f'missed_cleavages="{search.missed_cleavages}" '
             f"{tolerance('precursor_peak_tolerance', search.precursor_tolerance)} "
             f"{tolerance('peak_mass_tolerance', search.fragment_tolerance)}>\n",
-            *(f'\t\t<VariableModification name="{escape(name)}"/>\n' for name in modifications),
+            *(f'\t\t<VariableModification name="{escape(name)}"/>\n' for name in sorted(names)),
             user_params(params, 2),
             "\t</SearchParameters>\n",
         ]
