@@ -85,4 +85,9 @@ class SearchSettings(SeededSettings):
         50, "Keep a peak if it has this rank or better within 50 m/z.", minimum=1, advanced=True
     )
     recalibrate: bool = option(True, "Correct each run's systematic mass error.", advanced=True)
+    count_relatives: bool = option(
+        True,
+        "In an open search, add the errors due to related library peptides to each q-value.",
+        advanced=True,
+    )
     rescore: bool = option(True, "Learn the score from the data, if there is enough of it.", advanced=True)

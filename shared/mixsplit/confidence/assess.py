@@ -73,7 +73,7 @@ def assess(
     q[later[counted]] = later_q_values(score[later[counted]], is_decoy[later[counted]], first_q[counted])
     pep[later] = posterior_errors(score[later], is_decoy[later], in_play)
 
-    wide = np.flatnonzero(is_wide & is_ours)
+    wide = np.flatnonzero(is_wide & is_ours & settings.count_relatives)
     rates = relative_error_rates(components[wide], (q[wide] <= GATES[0]) & ~is_decoy[wide])
     q[wide], pep[wide] = np.minimum(q[wide] + rates, 1), np.minimum(pep[wide] + rates, 1)
     pep[~is_ours] = np.nan
