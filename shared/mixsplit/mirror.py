@@ -63,6 +63,10 @@ class Mirrors:
     entries: Entries
     ions: Array
 
+    def stacked(self) -> Floats:
+        """Return each ion's fitted intensity, plus that of other components' ions on the same peak."""
+        return np.asarray(self.ions["fitted"] / np.where(self.ions["part"] > 0, self.ions["part"], 1))
+
     def names(self) -> tuple[list["IonName"], Ints]:
         """Return the distinct names of the ions, and each ion's place among them."""
         component, code = self.ions["component"], self.ions["code"]
@@ -76,7 +80,7 @@ class Mirrors:
 
 @dataclass(frozen=True)
 class IonName:
-    """An ion's label in print and its kind. ``series`` and ``size`` place a plain b or y ion on the sequence."""
+    """An ion's label and kind. ``series`` and ``size`` place a plain b or y ion on the sequence."""
 
     text: str
     kind: int
@@ -86,7 +90,7 @@ class IonName:
 
 @cache
 def ion_name(code: int, length: int, immonium: int = 0) -> IonName:
-    """Name an ion of a peptide with ``length`` residues; an immonium ion comes with its residue's ASCII code.
+    """Name an ion of a peptide of ``length`` residues; ``immonium`` is such an ion's letter, in ASCII.
 
     >>> ion_name(4 | 9 << 8 | 2 << 24, length=9)
     IonName(text='y5²⁺', kind=0, series='y', size=5)
@@ -128,8 +132,8 @@ def annotate(
     """Explain the peaks of spectra by their components, each with its share of the ion current.
 
     Library peaks are matched as the search matches them, and a peak that several components expect is divided
-    in proportion to their fitted intensities. A peak that is left goes to the first component with an ion there:
-    its precursor, a b, y, a2 or immonium ion, or a weaker loss or isotope of an ion that has a peak.
+    in proportion to their fitted intensities. A peak that is left goes to the first component with an ion
+    there: its precursor, a b, y, a2 or immonium ion, or a weaker loss or isotope of an ion that has a peak.
     """
     queries = prepare_queries(spectra.peak_offsets, spectra.mz, spectra.intensity, accuracy_of(tolerance))
     base = np.repeat(np.arange(len(spectra)) * _STRIDE, np.diff(spectra.peak_offsets))
@@ -199,7 +203,7 @@ def _library_ions(entries: Entries, currents: Floats) -> Array:
 
 
 def _sequence_ions(peptides: Sequence[Peptide], charges: Ints) -> Array:
-    """Return the precursors, with their losses, then the b and y ions in rising charge, then a2 and immonium ions."""
+    """Return the precursors and their losses, the b and y ions in rising charge, a2 and immonium ions."""
     lengths = np.array([len(peptide.sequence) for peptide in peptides])
     offsets = offsets_of(lengths)
     summed = np.cumsum([0.0, *(mass for peptide in peptides for mass in peptide.residue_masses())])

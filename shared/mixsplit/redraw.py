@@ -46,7 +46,7 @@ _MZ_REACH = 0.01
 class Choice:
     """Which spectrum to draw, by ID or scan number or by place in its run, and up to which q-value.
 
-    With neither, it is the mixture whose second component has the most ion current. Without a q-value,
+    With neither, it is the mixture whose second-strongest component is the strongest. Without a q-value,
     the components are those that the search accepted.
     """
 
@@ -95,7 +95,8 @@ def redraw(
         mirrors,
         f"{first.spectrum_id} of {first.run}",
         [_facts(*triple) for triple in zip(rows, peptides, notes, strict=True)],
-        f"MixSplit {__version__}; searched by {first.version}; library {first.library_hash}; settings {first.settings}",
+        f"MixSplit {__version__}; searched by {first.version}; library {first.library_hash}; "
+        f"settings {first.settings}",
     )
 
 
@@ -120,7 +121,7 @@ def _peptide(row: ComponentRow) -> Peptide:
 
 
 def _of_run(components: "pd.DataFrame", table: Path, run: Path) -> "pd.DataFrame":
-    """Return one run's rows. Its file may have been moved or packed since, or renamed if it was the only one."""
+    """Return one run's rows. Its file may have been moved or packed since or, if the only one, renamed."""
     names = components["run"].unique().tolist()
     same_name = [
         name for name in names if Path(name).name.removesuffix(".gz") == run.name.removesuffix(".gz")
@@ -169,11 +170,9 @@ def _choose(
         passes = components["q_value"] <= limit
     if not passes.any():
         raise InputError(table, f"has nothing to draw there at q <= {limit:g}; try --max-q-value 1")
-    components = components[passes]
-    clearest = components.assign(is_later=components["component"] > 1).sort_values(
-        ["is_later", "ion_current_share"], ascending=False, kind="stable"
-    )
-    chosen = components[components["spectrum_index"] == clearest["spectrum_index"].iloc[0]]
+    ranked = components[passes].sort_values("ion_current_share", ascending=False, kind="stable")
+    clearest = ranked["spectrum_index"].iloc[ranked["spectrum_index"].duplicated().argmax()]
+    chosen = ranked[ranked["spectrum_index"] == clearest]
     return [ComponentRow(**row) for row in chosen.sort_values("component").to_dict("records")]
 
 

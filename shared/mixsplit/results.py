@@ -8,10 +8,11 @@ import numpy as np
 
 from mixsplit.accuracy import Line
 from mixsplit.arrays import Array, Ints
+from mixsplit.errors import SettingsError
 from mixsplit.formats.tsv import write_tsv
 from mixsplit.outcome import Outcome
 from mixsplit.outputs import StrPath
-from mixsplit.rollup import counted_rows, peptide_table
+from mixsplit.rollup import counted_rows, peptide_table, protein_table
 from mixsplit.summary import summary_lines
 from mixsplit.upstream import Upstream
 from mixsplit.version import __version__
@@ -31,12 +32,16 @@ class SearchResult:
     def _rows(self) -> Ints:
         return np.flatnonzero(self._outcome.reported)
 
-    def _columns(self) -> dict[str, Array]:
-        columns = {name: values[self._rows] for name, values in self._outcome.columns.items()}
-        return columns | _calibration_columns(self._outcome, self._rows)
-
-    def _peptides(self) -> dict[str, Array]:
-        return peptide_table(self._outcome, counted_rows(self._outcome))[0]
+    def _columns(self, table: str) -> dict[str, Array]:
+        outcome = self._outcome
+        if table == "peptides":
+            return peptide_table(outcome, counted_rows(outcome))[0]
+        if table == "proteins":
+            return protein_table(outcome, counted_rows(outcome))
+        if table != "components":
+            raise SettingsError(f"{table!r} is not a table; choose components, peptides or proteins")
+        columns = {name: values[self._rows] for name, values in outcome.columns.items()}
+        return columns | _calibration_columns(outcome, self._rows)
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -45,21 +50,13 @@ class SearchResult:
         """Return a few lines on what was found or, if nothing was, why."""
         return "\n".join(summary_lines(self._outcome))
 
-    def to_pandas(self) -> "pd.DataFrame":
-        """Return the components; the frame's ``attrs`` hold the version, settings and library hash."""
-        return _frame(self._columns(), self._outcome)
+    def to_pandas(self, table: str = "components") -> "pd.DataFrame":
+        """Return the components, peptides or proteins; ``attrs`` has the version, settings and library."""
+        return _frame(self._columns(table), self._outcome)
 
-    def peptides(self) -> "pd.DataFrame":
-        """Return one row for each peptide, with its ion current summed over its spectra."""
-        return _frame(self._peptides(), self._outcome)
-
-    def write_tsv(self, path: StrPath) -> None:
-        """Write the components as a table."""
-        _write_table(path, self._columns(), self._outcome)
-
-    def write_peptides(self, path: StrPath) -> None:
-        """Write the table of `peptides`."""
-        _write_table(path, self._peptides(), self._outcome)
+    def write_tsv(self, path: StrPath, table: str = "components") -> None:
+        """Write the components, peptides or proteins as a table."""
+        _write_table(path, self._columns(table), self._outcome)
 
     def write_idxml(self, path: StrPath) -> None:
         """Write the components for OpenMS, each as a PeptideIdentification of its own."""
@@ -81,7 +78,7 @@ class SearchResult:
 
 
 def _calibration_columns(outcome: Outcome, rows: Ints) -> dict[str, Array]:
-    """Return the tolerance that was used, and the error that was taken off the fragments of each row's run."""
+    """Return the tolerance that was used, and the error taken off the fragments of each row's run."""
     shifts = outcome.calibration.fragment_shifts or (Line(),) * len(outcome.runs.paths)
     run = outcome.runs.run[outcome.findings.components["spectrum"][rows]]
     return {

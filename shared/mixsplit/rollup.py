@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from mixsplit.arrays import Array, Floats, Ints
+from mixsplit.confidence.proteins import NO_GROUP
 from mixsplit.mirror import spectra_currents
 from mixsplit.outcome import MIXTURE, Outcome, strength
 
@@ -46,6 +47,30 @@ def peptide_table(outcome: Outcome, rows: Ints) -> tuple[dict[str, Array], Ints]
         "best_spectrum_id": columns["spectrum_id"][best],
     }
     return table, best
+
+
+def protein_table(outcome: Outcome, rows: Ints) -> dict[str, Array]:
+    """Return one row for each protein group that explains some of these components, the best first.
+
+    A peptide that several groups hold counts towards the best of them alone.
+    """
+    groups = outcome.protein_groups
+    rows = rows[groups.of_match[rows] != NO_GROUP]
+    listed, group = np.unique(groups.of_match[rows], return_inverse=True)
+    sequences: list[set[str]] = [set() for _ in listed]
+    unique: list[set[str]] = [set() for _ in listed]
+    for number, row in zip(group.tolist(), rows.tolist(), strict=True):
+        sequences[number].add(sequence := outcome.peptides[row].sequence)
+        if set(outcome.proteins[row]) <= set(groups.members[listed[number]]):
+            unique[number].add(sequence)
+    return {
+        "proteins": np.array([";".join(groups.members[number]) for number in listed], object),
+        "is_decoy": groups.is_decoy[listed],
+        "q_value": groups.q_value[listed],
+        "sequences": np.array(list(map(len, sequences)), np.int64),
+        "unique_sequences": np.array(list(map(len, unique)), np.int64),
+        **_sums(outcome, rows, group, len(listed)),
+    }
 
 
 def ion_currents(outcome: Outcome, rows: Ints) -> Floats:

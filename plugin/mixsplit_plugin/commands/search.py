@@ -26,7 +26,8 @@ def _run(call: Call[SearchSettings]) -> list[str]:
         writers: dict[str, Callable[[Path], None]] = {
             "output": result.write_idxml,
             "tsv": result.write_tsv,
-            "peptides": result.write_peptides,
+            "peptides": partial(result.write_tsv, table="peptides"),
+            "proteins": partial(result.write_tsv, table="proteins"),
             "report": partial(write_report, result),
             "pin": result.write_pin,
             "residuals": result.write_residuals,
@@ -71,6 +72,7 @@ SEARCH = Command(
         Port(
             "peptides", "out_peptides", "output", ("tsv",), "A table of the peptides, with their ion current."
         ),
+        Port("proteins", "out_proteins", "output", ("tsv",), "A table of the protein groups, likewise."),
         Port("report", "out_report", "output", ("html",), "A page with charts and each mixture's plot."),
         Port("pin", "out_pin", "output", ("pin",), "Percolator's input, with decoys, whatever the FDR."),
         Port("residuals", "out_residuals", "output", ("mgf",), "The peaks that accepted peptides leave."),

@@ -107,14 +107,16 @@ def _svg(draw: Callable[[Axes], bool], number: int) -> Markup:
 def _histograms(
     axes: Axes, series: Mapping[str, tuple[Floats, str]], edges: Floats, as_share: bool = False
 ) -> None:
-    """Draw the first series filled and the second in outline; values past the ends count in the outer bins."""
+    """Draw the first series filled and the second in outline; the outer bins take what lies beyond."""
     for number, (label, (values, colour)) in enumerate(series.items()):
         if len(values):
             counts = np.histogram(values.clip(edges[0], edges[-1]), edges)[0] / (
                 len(values) if as_share else 1
             )
-            look = {"linewidth": 1.2} if number else {"fill": True, "alpha": 0.55}
-            axes.stairs(counts, edges, color=colour, label=label, **look)
+            is_filled = number == 0
+            axes.stairs(
+                counts, edges, color=colour, label=label, fill=is_filled, alpha=0.55 if is_filled else 1
+            )
     axes.set_xlim(edges[0], edges[-1])
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,7 @@ from mixsplit_plugin.report.style import COLOURS, MUTED, UNEXPLAINED, house_styl
 
 DPI = 300
 # Lengths are in points. The width is that of a journal's page, 180 mm.
-_WIDTH, _LEFT, _RIGHT, _BOTTOM, _PLOT, _TITLE, _ROW = 510.0, 40.0, 8.0, 30.0, 230.0, 20.0, 22.0
+_WIDTH, _LEFT, _RIGHT, _BOTTOM, _PLOT, _TITLE, _ROW = 510.0, 40.0, 12.0, 30.0, 230.0, 20.0, 22.0
 _LABEL_SIZE, _LETTER_WIDTH, _LABEL_HEIGHT, _LIFTS = 6.5, 3.9, 7.5, 10
 _LONGEST_TITLE = 110
 
@@ -104,11 +105,9 @@ def _mirror(axes: Axes, mirrors: Mirrors, names: list[IonName], power: float) ->
         mirrors.spectra.mz.astype(np.float64),
         float(mirrors.spectra.intensity.max()),
     )
-    observed, fitted = (
-        (mirrors.spectra.intensity.astype(np.float64) / base) ** power,
-        (ions["fitted"] / base) ** power,
-    )
-    found, listed = ions["peak"] >= 0, fitted > 0
+    found, listed = ions["peak"] >= 0, ions["fitted"] > 0
+    observed = (mirrors.spectra.intensity.astype(np.float64) / base) ** power
+    fitted = (mirrors.stacked() / base) ** power
     colours = np.array([_colour(component) for component in ions["component"]])
     shown = np.r_[mz, ions["mz"][ions["fitted"] > 0.02 * base]]
     margin, depth = 0.03 * np.ptp(shown) + 5, max(fitted.max(initial=0), 0.25)
@@ -116,14 +115,18 @@ def _mirror(axes: Axes, mirrors: Mirrors, names: list[IonName], power: float) ->
 
     is_left = ~np.isin(np.arange(len(mz)), ions["peak"])
     axes.vlines(mz[is_left], 0, observed[is_left], color=UNEXPLAINED, linewidth=0.5)
-    filled = np.zeros(len(mz))
-    for component in range(len(mirrors.peptides)):
-        ours, colour = ions["component"] == component, _colour(component)
-        peak, part = ions["peak"][ours & found], ions["part"][ours & found]
-        axes.vlines(mz[peak], filled[peak], filled[peak] + part * observed[peak], color=colour, linewidth=0.9)
-        filled[peak] += part * observed[peak]
-        for rows, alpha in ((ours & listed & found, 1.0), (ours & listed & ~found, 0.35)):
-            axes.vlines(ions["mz"][rows], 0, -fitted[rows], color=colour, linewidth=0.9, alpha=alpha)
+    for side, heights in ((1, observed[ions["peak"]]), (-1, fitted)):
+        filled = np.zeros(len(mz))
+        for component in range(len(mirrors.peptides)):
+            rows = (ions["component"] == component) & found & (heights > 0)
+            peak, length = ions["peak"][rows], side * ions["part"][rows] * heights[rows]
+            x = mz[peak] if side > 0 else ions["mz"][rows]
+            axes.vlines(x, filled[peak], filled[peak] + length, color=_colour(component), linewidth=0.9)
+            filled[peak] += length
+    missing = listed & ~found
+    axes.vlines(
+        ions["mz"][missing], 0, -fitted[missing], colors=colours[missing].tolist(), linewidth=0.9, alpha=0.35
+    )
     axes.axhline(0, color=MUTED, linewidth=0.6)
 
     percents = np.array([5, 25, 50, 100] if power < 1 else [25, 50, 75, 100])
@@ -150,22 +153,25 @@ def _place_labels(axes: Axes, labels: list[_Label], mz: Floats, heights: Floats,
     taken = [(x, x, 0.0, y) for x, y in zip((mz - low) * across, heights * upward, strict=True)]
     for label in sorted(labels, key=lambda one: (one.name.kind, -one.height)):
         x, tip, is_main = (label.mz - low) * across, label.height * upward, label.name.kind == MAIN
-        half = len(label.name.text) * _LETTER_WIDTH / 2 + 0.5
-        if label.name.kind == ISOTOPE or not half < x < width - half or (not is_main and tip < room / 10):
+        if label.name.kind == ISOTOPE or (not is_main and tip < room / 10):
             continue
-        for lift in range(_LIFTS if side > 0 and (is_main or tip > room / 4) else 1):
-            near = tip + 1.5 + lift * _LABEL_HEIGHT / 2
-            far = near + _LABEL_HEIGHT
-            if far <= room and not any(
-                a < x + half and b > x - half and c < far and d > near for a, b, c, d in taken
-            ):
-                taken += [(x - half, x + half, near, far), (x, x, tip, near)]
-                if lift:
-                    axes.plot(
-                        [label.mz] * 2, [label.height, near / upward], ":", color=label.colour, linewidth=0.4
-                    )
-                axes.text(
-                    label.mz, (near + 1.5 if side > 0 else 2 - far) / upward, label.name.text, ha="center", color=label.colour,
-                    fontsize=_LABEL_SIZE, fontweight="bold" if is_main else "normal",
-                )  # fmt: skip
-                break
+        half = len(label.name.text) * _LETTER_WIDTH / 2 + 1
+        for lift, shift in product(
+            range(_LIFTS if side > 0 and (is_main or tip > room / 5) else 1), (0, -1, 1)
+        ):
+            centre, near = x + shift * (half - 3), tip + 1.5 + lift * _LABEL_HEIGHT / 2
+            left, right, far = centre - half, centre + half, near + _LABEL_HEIGHT
+            is_hit = any(a < right and b > left and c < far and d > near for a, b, c, d in taken)
+            if is_hit or far > room or left < 0 or right > width:
+                continue
+            taken += [(left, right, near, far), (x, x, tip, near)]
+            if lift:
+                axes.plot(
+                    [label.mz] * 2, [label.height, near / upward], ":", color=label.colour, linewidth=0.4
+                )
+            axes.text(
+                low + centre / across, (near + 1.5 if side > 0 else 2 - far) / upward, label.name.text,
+                ha="center", color=label.colour, size=_LABEL_SIZE, weight="bold" if is_main else "normal",
+                bbox={"facecolor": "white", "linewidth": 0, "pad": 0},
+            )  # fmt: skip
+            break

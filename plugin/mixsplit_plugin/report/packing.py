@@ -101,7 +101,7 @@ def _plot_columns(mirrors: Mirrors, name: Ints) -> dict[str, Array]:
     base = np.maximum.reduceat(spectra.intensity, starts).astype(np.float64)
     mz, ion_mz = (np.rint(values.astype(np.float64) / MZ_STEP) for values in (spectra.mz, ions["mz"]))
     found, order = ions["peak"] >= 0, np.lexsort((ions["mz"], ions["component"]))
-    # Small differences pack better than values: each peak's m/z is told from the last, an ion's from its peak.
+    # Differences pack better than values: a peak's m/z is told from the last, an ion's from its peak.
     return {
         "peakOffsets": spectra.peak_offsets,
         "peakMzStep": np.diff(mz, prepend=0),
@@ -110,7 +110,7 @@ def _plot_columns(mirrors: Mirrors, name: Ints) -> dict[str, Array]:
         "ionOffsets": np.searchsorted(ions["component"], np.arange(len(mirrors.spectrum) + 1)),
         "ionPeak": np.where(found, ions["peak"] - starts[spectrum], -1)[order],
         "ionMzFromPeak": (ion_mz - np.where(found, mz[ions["peak"]], 0))[order],
-        "ionHeight": np.sqrt(ions["fitted"] / base[spectrum])[order] / HEIGHT_STEP,
+        "ionHeight": np.sqrt(mirrors.stacked() / base[spectrum])[order] / HEIGHT_STEP,
         "ionPercent": 100 * ions["part"][order],
         "ionName": name[order],
     }

@@ -81,7 +81,7 @@ def _by_priority(verdicts: Ints, first: Ints) -> Ints:
 
 
 def _peptide_rows(table: dict[str, Array], chosen: Ints, places: list[int | None]) -> list[list[Any]]:
-    """Return as many of the chosen peptides as fit; ``places`` has each one's best spectrum, if it is listed."""
+    """Return as many of the chosen peptides as fit; ``places`` has each one's best spectrum, if listed."""
     rows: list[list[Any]] = []
     size = 0
     for row in zip(

@@ -126,8 +126,11 @@ class MirrorPlot {
         stick("observed", mz, -done * this.rise(height), -(done += part) * this.rise(height), colour);
       }
     }
-    for (const { mz, height, colour, peak } of [...library].sort((a, b) => b.height - a.height)) {
-      stick("library", mz, 0, this.rise(height), colour, peak ? {} : { opacity: 0.35 });
+    for (const ion of [...library].sort((a, b) => b.height - a.height)) {
+      const { mz, height, colour, peak, part } = ion;
+      const before = peak?.ions.slice(0, peak.ions.indexOf(ion)).reduce((sum, other) => sum + other.part, 0) ?? 0;
+      const [from, to] = [before, peak ? before + part : 1].map((share) => share * this.rise(height));
+      stick("library", mz, from, to, colour, peak ? {} : { opacity: 0.35 });
     }
   }
 
@@ -139,20 +142,21 @@ class MirrorPlot {
     const wanted = ions.filter(({ kind }) => kind !== ISOTOPE).sort((a, b) => a.kind - b.kind || b.height - a.height);
     for (const { mz, height, text, colour, kind } of wanted) {
       const [x, tip, half] = [this.x(mz), this.rise(height), (text.length * LABEL.letterWidth) / 2 + 1];
-      const lifts = sign > 0 || (kind && tip < room / 4) ? 1 : LABEL.lifts;
-      for (let lift = 0; lift < lifts; lift++) {
+      const lifts = sign > 0 || (kind && tip < room / 5) ? 1 : LABEL.lifts;
+      for (let turn = 0; turn < 3 * lifts; turn++) {
+        const [lift, centre] = [Math.floor(turn / 3), x + [0, -1, 1][turn % 3] * (half - 4)];
         const from = tip + 2 + (lift * LABEL.height) / 2;
         const to = from + LABEL.height;
-        if (to > room || x - half < FRAME.left) break;
-        if (taken.some(([a, b, c, d]) => a < x + half && b > x - half && c < to && d > from)) continue;
-        taken.push([x - half, x + half, from, to], [x, x, tip, from]);
+        if (to > room || centre - half < FRAME.left || centre + half > this.x(this.range[1])) continue;
+        if (taken.some(([a, b, c, d]) => a < centre + half && b > centre - half && c < to && d > from)) continue;
+        taken.push([centre - half, centre + half, from, to], [x, x, tip, from]);
         if (lift) {
           const d = `M${x} ${this.zero + sign * (tip + 2)}V${this.zero + sign * from}`;
-          this.add("path", { d, stroke: colour, "stroke-width": 0.7, "stroke-dasharray": "1 2" });
+          this.svg.prepend(element("svg:path", { d, stroke: colour, "stroke-width": 0.7, "stroke-dasharray": "1 2" }));
         }
         const y = sign < 0 ? this.zero - from - 2 : this.zero + to - 2;
         const look = { fill: colour, "font-size": LABEL.size, "font-weight": kind ? 400 : 600 };
-        this.add("text", { class: "ion", x, y, "text-anchor": "middle", ...look }, text);
+        this.add("text", { class: "ion", x: centre, y, "text-anchor": "middle", ...look }, text);
         break;
       }
     }
