@@ -1,0 +1,62 @@
+"""Small searches of simulated data, and a way to make a large outcome from one without searching."""
+
+import dataclasses
+
+import numpy as np
+
+import mixsplit
+from mixsplit.example import msp_entry, simulate_ion, simulate_mixture, simulate_peaks
+from mixsplit.findings import Findings
+from mixsplit.formats.mgf import write_mgf
+from mixsplit.spectrum import Spectrum
+
+
+def simulated_search(folder, title="scan={}", protein="P{}", runs=("run.mgf",), **settings):
+    """Search 400 spectra, shared among ``runs``. Return the result, and each title's mixture and peaks."""
+    rng = np.random.default_rng(5)
+    ions = [simulate_ion(rng, protein.format(number // 6)) for number in range(360)]
+    (folder / "library.msp").write_text("".join(map(msp_entry, ions)), encoding="utf-8")
+    truth = {}
+    for run in runs:
+        spectra = []
+        for index in range(400 // len(runs)):
+            mixture, name = simulate_mixture(rng, ions), title.format(len(truth))
+            peaks, selected = simulate_peaks(rng, mixture), mixture[0][0]
+            truth[name] = mixture, peaks
+            spectra.append(
+                Spectrum(name, index, peaks, precursor_mz=selected.mz, retention_time=6.0 * len(truth))
+            )
+        write_mgf(folder / run, spectra, [])
+    chosen = mixsplit.SearchSettings(window="2", **settings)
+    paths = [folder / run for run in runs]
+    return mixsplit.search(paths, folder / "library.msp", settings=chosen, threads=1), truth
+
+
+def tiled(outcome, count):
+    """Return an outcome with ``count`` spectra: those of ``outcome`` over and over, under new titles."""
+    runs, found = outcome.runs, outcome.findings
+    spectra = np.arange(count) % len(runs.spectra)
+    turn, rows = np.divmod(
+        np.arange((count // len(runs.spectra) + 1) * len(found.components)), len(found.components)
+    )
+    spectrum = found.components["spectrum"][rows] + turn * len(runs.spectra)
+    rows, spectrum = rows[spectrum < count], spectrum[spectrum < count]
+    components = found.components[rows]
+    components["spectrum"] = spectrum
+    titles = [f"controllerType=0 controllerNumber=1 scan={number}" for number in range(count)]
+    per_spectrum = {
+        name: getattr(runs, name)[spectra] for name in ("run", "index", "retention_time", "precursor_mz")
+    }
+    confidence = {name: getattr(outcome.confidence, name)[rows] for name in ("score", "q_value", "pep")}
+    return dataclasses.replace(
+        outcome,
+        runs=dataclasses.replace(runs, spectra=runs.spectra.take(spectra), native_ids=titles, **per_spectrum),
+        findings=Findings(components, found.entries.take(rows), found.owners[:0]),
+        peptides=[outcome.peptides[row] for row in rows],
+        proteins=[outcome.proteins[row] for row in rows],
+        confidence=dataclasses.replace(outcome.confidence, **confidence),
+        columns={name: values[rows] for name, values in outcome.columns.items()},
+        accepted=outcome.accepted[rows],
+        reported=outcome.reported[rows],
+        verdicts=outcome.verdicts[spectra],
+    )
