@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from mixsplit.errors import InputError, MixSplitError, OutputError, SettingsError
 from mixsplit.network.settings import NetworkSettings
 from mixsplit.settings import LibrarySettings, SearchSettings
+from mixsplit.unrestricted.settings import AlignSettings
 from mixsplit.version import __version__
 
 if TYPE_CHECKING:
@@ -17,17 +18,23 @@ if TYPE_CHECKING:
     from mixsplit.network.result import NetworkResult
     from mixsplit.results import SearchResult
     from mixsplit.searching import search
+    from mixsplit.unrestricted.aligning import align
+    from mixsplit.unrestricted.result import AlignResult
 
 # These pull in NumPy and numba, so they load on first use and `--help` stays quick.
 _LAZY: dict[str, str] = {
+    "AlignResult": "mixsplit.unrestricted.result",
     "NetworkResult": "mixsplit.network.result",
     "SearchResult": "mixsplit.results",
+    "align": "mixsplit.unrestricted.aligning",
     "build_library": "mixsplit.library.sources",
     "search": "mixsplit.searching",
     "spectral_network": "mixsplit.network.build",
 }
 
 __all__ = [
+    "AlignResult",
+    "AlignSettings",
     "InputError",
     "LibrarySettings",
     "MixSplitError",
@@ -38,6 +45,7 @@ __all__ = [
     "SearchSettings",
     "SettingsError",
     "__version__",
+    "align",
     "build_library",
     "search",
     "spectral_network",

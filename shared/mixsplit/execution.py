@@ -25,6 +25,8 @@ HANDLERS = {
     "network_pairs": "mixsplit.network.pairs:pair_batch",
     "network_align": "mixsplit.network.stars:align_batch",
     "network_sequence": "mixsplit.network.denovo:sequence_batch",
+    "align_floors": "mixsplit.unrestricted.tasks:floors_task",
+    "align": "mixsplit.unrestricted.tasks:align_task",
 }
 
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from mixsplit_plugin.command import Command
+from mixsplit_plugin.commands.align import ALIGN
 from mixsplit_plugin.commands.library import BUILD
 from mixsplit_plugin.commands.network import NETWORK
 from mixsplit_plugin.commands.search import SEARCH
@@ -11,4 +12,5 @@ COMMANDS: tuple[Command[Any], ...] = (
     SEARCH,
     BUILD,
     NETWORK,
+    ALIGN,
 )

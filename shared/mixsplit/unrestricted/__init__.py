@@ -1,0 +1,1 @@
+"""Restriction-free search: spectra aligned to whole proteins, after PRiSM."""

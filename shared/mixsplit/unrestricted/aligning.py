@@ -1,0 +1,161 @@
+"""A restriction-free search from top to bottom."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise, tee
+from pathlib import Path
+
+import numpy as np
+
+from mixsplit.arrays import offsets_of
+from mixsplit.errors import SettingsError
+from mixsplit.execution import Executor, LocalExecutor
+from mixsplit.formats.runs import read_run, run_format
+from mixsplit.formats.text import open_file
+from mixsplit.identified import confident_hits, match_identifications
+from mixsplit.library.sources import Paths, path_list
+from mixsplit.network.scans import Scans, guess_fragment_tolerance, strongest
+from mixsplit.progress import Progress, silent
+from mixsplit.settings import parse_tolerance
+from mixsplit.skips import Skips
+from mixsplit.spectrum import Peaks, Spectrum
+from mixsplit.tolerance import Tolerance
+from mixsplit.unrestricted.ladders import MIN_PEAKS, Ladders, evidence_of, ladders_of
+from mixsplit.unrestricted.null import ufvu_fence
+from mixsplit.unrestricted.proteome import Proteome, load_proteome
+from mixsplit.unrestricted.result import AlignResult, Inputs
+from mixsplit.unrestricted.settings import AlignSettings
+from mixsplit.unrestricted.tasks import BATCH_SPECTRA, search_batches
+from mixsplit.unrestricted.verdicts import IonType, Query, ion_types, judge
+
+STRONGEST_PEAKS = 500
+
+
+def align(
+    runs: Paths,
+    fasta: Paths,
+    *,
+    ids: Paths = (),
+    settings: AlignSettings | None = None,
+    threads: int = 0,
+    executor: Executor | None = None,
+    progress: Progress = silent,
+) -> AlignResult:
+    """Find each spectrum's protein, assuming no enzyme, no terminal modification and no precursor mass.
+
+    Parameters
+    ----------
+    runs
+        One run or several, or a search's residual spectra. Error rates are computed over all of them.
+    fasta
+        The proteins. Decoys are made from them.
+    ids
+        A search's idXML results for the same runs. The spectra that they explain are left out.
+    threads
+        Threads to search on; 0 means one per core.
+    executor
+        Where to search instead, such as on `mixsplit_services`' workers. Results do not depend on it.
+    progress
+        Called with a stage's name, the items done, and their total if it is known.
+    """
+    settings, executor, skips = settings or AlignSettings(), executor or LocalExecutor(threads), Skips()
+    run_paths, fasta_paths, id_paths = path_list(runs), path_list(fasta), path_list(ids)
+    _check_inputs(run_paths, fasta_paths, id_paths)
+    executor.check()
+    progress("Reading proteins", 0, None)
+    proteome = load_proteome(fasta_paths, settings, skips)
+    spectra = [_read_spectra(path, skips, progress) for path in run_paths]
+    tolerances = [parse_tolerance(settings.fragment_tolerance) or _guess_tolerance(some) for some in spectra]
+    explained = _explained(id_paths, run_paths, spectra, settings, skips)
+    queries = [
+        Query(run, spectrum, tolerances[run])
+        for run, some in enumerate(spectra)
+        for position, spectrum in enumerate(some)
+        if position not in explained[run]
+    ]
+
+    searched = []
+    for query, types in zip(queries, _search(queries, proteome, settings, executor, progress), strict=True):
+        if types:
+            searched.append((query, types))
+        else:
+            place = f"spectrum {query.spectrum.native_id}"
+            skips.add(f"fewer than {MIN_PEAKS} usable peaks", run_paths[query.run], place)
+    fence = ufvu_fence(
+        *np.reshape([(kind.spfvu, kind.ufvu) for _, types in searched for kind in types], (-1, 2)).T
+    )
+    verdicts = []
+    for done, (query, types) in enumerate(searched):
+        progress("Inferring peptides", done, len(searched))
+        if verdict := judge(query, types, fence, proteome, settings):
+            verdicts.append(verdict)
+    inputs = Inputs(run_paths, fasta_paths, tolerances, sum(map(len, explained)), len(searched), skips)
+    return AlignResult(verdicts, fence, inputs, proteome, settings)
+
+
+def _check_inputs(runs: Sequence[Path], fasta: Sequence[Path], ids: Sequence[Path]) -> None:
+    if not runs or not fasta:
+        raise SettingsError("give at least one run and one FASTA file")
+    if len({path.resolve() for path in runs}) < len(runs):
+        raise SettingsError("a run is named twice, which would count its alignments twice")
+    for path in runs:
+        run_format(path)
+    for path in ids:
+        open_file(path).close()
+
+
+def _read_spectra(path: Path, skips: Skips, progress: Progress) -> list[Spectrum]:
+    spectra = []
+    for spectrum in read_run(path, skips):
+        kept = strongest(spectrum.peaks.intensity, STRONGEST_PEAKS)
+        mz, intensity = spectrum.peaks.mz[kept], spectrum.peaks.intensity[kept]
+        spectra.append(replace(spectrum, peaks=Peaks(mz, intensity / intensity.max()), survey=None))
+        if len(spectra) % 500 == 0:
+            progress(f"Reading {path.name}", len(spectra), None)
+    return spectra
+
+
+def _guess_tolerance(spectra: Sequence[Spectrum]) -> Tolerance:
+    mz, intensity = zip(*(spectrum.peaks for spectrum in spectra[:: 1 + len(spectra) // 1000]), strict=True)
+    scans = Scans.of(
+        precursor_mz=np.zeros(len(mz)),
+        offsets=offsets_of(list(map(len, mz))),
+        mz=np.concatenate(mz),
+        intensity=np.concatenate(intensity),
+    )
+    return guess_fragment_tolerance(scans)
+
+
+def _explained(
+    ids: Sequence[Path],
+    runs: Sequence[Path],
+    spectra: Sequence[list[Spectrum]],
+    settings: AlignSettings,
+    skips: Skips,
+) -> list[set[int]]:
+    """Return the positions of each run's spectra that a search has identified."""
+    matches = match_identifications(ids, list(zip(runs, spectra, strict=True)), skips)
+    return [{position for position, _ in confident_hits(some, settings.ids_max_q_value)} for some in matches]
+
+
+def _search(
+    queries: Sequence[Query],
+    proteome: Proteome,
+    settings: AlignSettings,
+    executor: Executor,
+    progress: Progress,
+) -> Iterator[list[IonType]]:
+    """Yield each spectrum's ion types; one with too few peaks has none."""
+
+    def prepare(query: Query) -> Ladders:
+        return ladders_of(evidence_of(query.spectrum, query.tolerance, settings), settings.max_peaks)
+
+    def report(batch: int, share: float) -> None:
+        progress("Aligning spectra", int(cuts[batch] + share * (cuts[batch + 1] - cuts[batch])), len(queries))
+
+    cuts = np.linspace(0, len(queries), 1 - (-len(queries) // BATCH_SPECTRA)).astype(int).tolist()
+    progress("Aligning spectra", 0, len(queries))
+    to_send, to_keep = tee(list(map(prepare, queries[start:stop])) for start, stop in pairwise(cuts))
+    results = search_batches(map(Ladders.concatenate, to_send), proteome, executor, report)
+    for searched, batch in zip(results, to_keep, strict=True):
+        yield from ion_types(batch, searched, proteome)

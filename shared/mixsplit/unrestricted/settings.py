@@ -1,0 +1,41 @@
+"""The settings of a restriction-free search. Importing this module is cheap."""
+
+from dataclasses import dataclass
+
+from mixsplit.options import option
+from mixsplit.settings import SeededSettings, parse_tolerance
+
+
+@dataclass(frozen=True, kw_only=True)
+class AlignSettings(SeededSettings):
+    """Everything that decides the results of aligning spectra to whole proteins."""
+
+    fragment_tolerance: str = option(
+        "auto",
+        "Fragment tolerance, such as 0.02Da or 20ppm; auto chooses 0.02, 0.05 or 0.5 Da for each run.",
+        check=parse_tolerance,
+        metavar="auto|0.02Da|20ppm",
+    )
+    fdr: float = option(
+        0.01, "Report target alignments up to this q-value; 1 writes everything.", minimum=0, maximum=1
+    )
+    fixed_modifications: tuple[str, ...] = option(
+        ("Carbamidomethyl (C)",),
+        "A modification that every such residue carries, or none. Terminal ones need not be named.",
+        metavar="'NAME (RESIDUES)'|none",
+    )
+    max_fragment_charge: int = option(
+        3, "Highest fragment charge; it also stays below the precursor's.", minimum=1, maximum=6
+    )
+    charge_sep: bool = option(True, "Drop isotope peaks, and use a peak only at its envelope's charge.")
+    merge_peaks: bool = option(True, "Merge peaks that lie within twice the tolerance.")
+    max_peaks: int = option(
+        32, "Peaks that start alignments; time grows with the square.", minimum=8, maximum=100, advanced=True
+    )
+    ids_max_q_value: float = option(
+        0.01,
+        "A spectrum counts as explained if its identification has at most this q-value, or has none.",
+        minimum=0,
+        maximum=1,
+        advanced=True,
+    )

@@ -1,0 +1,152 @@
+"""From the tallies to one verdict per spectrum: null fits, flags, the best hit and its proteins."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from mixsplit.arrays import Array
+from mixsplit.spectrum import Spectrum
+from mixsplit.tolerance import Tolerance
+from mixsplit.unrestricted.ladders import NAT, Ladders, evidence_of
+from mixsplit.unrestricted.null import Null, fit_null, target_excess, unexplained_variance
+from mixsplit.unrestricted.peptides import Hit, Reading, read_hit
+from mixsplit.unrestricted.proteome import Proteome
+from mixsplit.unrestricted.settings import AlignSettings
+from mixsplit.unrestricted.tally import Hits
+from mixsplit.unrestricted.tasks import Searched
+
+CONVINCING = 0.01
+"""A hit that chance would give at most this often may displace a better one that misses the precursor."""
+
+
+class Query(NamedTuple):
+    """A spectrum to align, the number of its run, and that run's fragment tolerance."""
+
+    run: int
+    spectrum: Spectrum
+    tolerance: Tolerance
+
+
+class Candidate(NamedTuple):
+    """A hit, and the number of target alignments of any ion type that would be as good by chance."""
+
+    e_value: float
+    is_decoy: bool
+    hit: Hit
+
+
+@dataclass(frozen=True)
+class IonType:
+    """One terminus at one fragment charge: its targets' ``histogram``, null fit and leading hits."""
+
+    terminus: int
+    charge: int
+    histogram: Array
+    null: Null
+    spfvu: float
+    ufvu: float
+    candidates: tuple[Candidate, ...]
+
+    @property
+    def name(self) -> str:
+        """Such as ``C1``, for the C-terminal pattern at charge 1."""
+        return f"{'NC'[self.terminus]}{self.charge}"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A spectrum's alignment. ``ties`` are the hits that score the same, itself among them."""
+
+    query: Query
+    ion_type: IonType
+    candidate: Candidate
+    ties: tuple[Hit, ...]
+    reading: Reading
+    flagged: tuple[str, ...]
+    """The names of the spectrum's ion types whose null fits badly."""
+
+    @property
+    def is_flagged(self) -> bool:
+        """Whether this is a flagged ion type's hit, which it is only if no other has one."""
+        return self.ion_type.name in self.flagged
+
+    @property
+    def p_value(self) -> float:
+        """The chance of a target alignment as good as this, among all of the spectrum's."""
+        return float(-np.expm1(-self.candidate.e_value))
+
+    def proteins(self, proteome: Proteome) -> list[str]:
+        """Return the accessions of its protein, and then of all that tie or hold the same peptide."""
+        holders = proteome.holders(self.reading.peptide.sequence, self.candidate.is_decoy)
+        others = sorted({*holders, *(proteome.protein_at(hit.site) for hit in self.ties)})
+        return list(dict.fromkeys(map(proteome.accession, [self.reading.protein, *others])))
+
+
+def ion_types(batch: Sequence[Ladders], searched: Searched, proteome: Proteome) -> Iterator[list[IonType]]:
+    """Yield the ion types of each spectrum of a batch, given as its ladders."""
+    share, first = proteome.target_letters / proteome.random_letters, 0
+    for ladders in batch:
+        count, found = 2 * len(ladders), []
+        for row in range(first, first + count):
+            terminus, charge = row % 2, int(ladders.charge[(row - first) // 2])
+            histogram, null = searched.targets.histogram[row], fit_null(searched.null[row], share)
+            expected = null.in_bins(np.arange(null.start, len(histogram)))
+            spfvu, ufvu = unexplained_variance(histogram[null.start :], expected)
+            null = replace(null, count=null.count * target_excess(null, histogram))
+            candidates = [
+                Candidate(count * float(reaching), is_decoy, hit)
+                for is_decoy, tally in ((False, searched.targets), (True, searched.decoys))
+                for hits in [_hits_of(tally.hits, row, terminus, charge)]
+                for hit, reaching in zip(
+                    hits, null.reaching(np.array([h.score / NAT for h in hits])), strict=True
+                )
+            ]
+            best = max((one.hit.score for one in candidates), default=0)
+            leading = tuple(one for one in candidates if one.hit.score == best or one.e_value <= CONVINCING)
+            histogram = np.trim_zeros(histogram, "b").astype(np.int32)
+            found.append(IonType(terminus, charge, histogram, null, spfvu, ufvu, leading))
+        first += count
+        yield found
+
+
+def _hits_of(hits: Hits, ion_type: int, terminus: int, charge: int) -> list[Hit]:
+    part = hits.slice(*np.searchsorted(hits.ion_type, [ion_type, ion_type + 1]))
+    columns = (part.score, part.site, part.mass, part.span)
+    return [Hit(terminus, charge, *row) for row in zip(*(values.tolist() for values in columns), strict=True)]
+
+
+def judge(
+    query: Query, types: Sequence[IonType], fence: float, proteome: Proteome, settings: AlignSettings
+) -> Verdict | None:
+    """Return a spectrum's best hit outside its flagged ion types, or None if it has no hit at all.
+
+    A spectrum may hold a second peptide, and a protein may have close relatives. So of the hits that tie
+    or are each `CONVINCING`, the best one that explains the precursor's mass comes first.
+    """
+    flagged = tuple(kind.name for kind in types if kind.ufvu > fence)
+    entries = [(one, kind) for kind in types for one in kind.candidates]
+    entries = [entry for entry in entries if entry[1].name not in flagged] or entries
+    if not entries:
+        return None
+    entries.sort(key=lambda entry: (entry[0].e_value, -entry[0].hit.score, not entry[0].is_decoy))
+    leader = entries[0][0]
+    evidence = evidence_of(query.spectrum, query.tolerance, settings)
+
+    def verdict(one: Candidate, kind: IonType) -> Verdict:
+        ties = tuple(
+            other.hit
+            for other in kind.candidates
+            if other[:2] == one[:2] and other.hit.score == one.hit.score
+        )
+        reading = read_hit(one.hit, proteome, query.spectrum, evidence, query.tolerance)
+        return Verdict(query, kind, one, ties, reading, flagged)
+
+    rivals = (
+        verdict(*entry) for entry in entries if entry[0].e_value <= CONVINCING or entry[0][:2] == leader[:2]
+    )
+    first = next(rivals)
+    chosen = next((one for one in chain([first], rivals) if one.reading.explains_precursor), first)
+    return chosen if chosen.reading.peptide.sequence else None  # A point between two unknown residues.
