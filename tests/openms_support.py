@@ -1,6 +1,10 @@
 """Helpers for tests that run OpenMS's own tools, or read idXML with OpenMS's own reader."""
 
-from tests.support import program, run
+import os
+import shutil
+from pathlib import Path
+
+from tests.support import SCRIPTS, absent, program, run
 
 
 def topp(tool, *words, **options):
@@ -53,3 +57,28 @@ def hit(sequence="PEPTIDEK", score=0.0, charge=2, protein="T", params=None):
 
 def _params(params):
     return "".join(f'<UserParam type="float" name="{k}" value="{v}"/>' for k, v in (params or {}).items())
+
+
+def openms_share():
+    """Return the shared data of the OpenMS on the PATH."""
+    prefix = Path(program("IDFilter")).resolve().parents[1]
+    found = [path for name in ("OpenMS", "openms") if (path := prefix / "share" / name).is_dir()]
+    return found[0] if found else absent("OpenMS's shared data is not installed")
+
+
+def private_openms(folder):
+    """Make an installation to tamper with, of copied programs and linked data. Return its environment."""
+    share = folder / "share" / "OpenMS"
+    (share / "TOOLS").mkdir(parents=True)
+    (folder / "bin").mkdir()
+    for name in ("ExecutePipeline", "IDFilter", "IDMerger", "INIUpdater"):
+        shutil.copy(program(name), folder / "bin")
+    for path in openms_share().iterdir():
+        if path.name != "TOOLS":
+            (share / path.name).symlink_to(path)
+    (folder / "tmp").mkdir(mode=0o700)
+    return {
+        "PATH": os.pathsep.join([str(folder / "bin"), str(SCRIPTS), os.environ["PATH"]]),
+        "OPENMS_DATA_PATH": str(share),
+        **dict.fromkeys(["OPENMS_HOME_PATH", "TMPDIR", "XDG_RUNTIME_DIR"], str(folder / "tmp")),
+    }

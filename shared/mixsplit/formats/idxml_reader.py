@@ -28,6 +28,7 @@ _PARENTS = {
     "PeptideIdentification": "IdentificationRun",
     "PeptideHit": "PeptideIdentification",
 }
+_USER_PARAMS = ("UserParam", "userParam")
 _MAX_DEPTH = 16
 
 
@@ -153,16 +154,17 @@ class _Reader:
         raise self.error("has a DOCTYPE, which idXML never has")
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
+        if tag in _USER_PARAMS and self.open:
+            typed = (sys.intern(attributes.get("type", "string")), attributes.get("value", ""))
+            self.open[-1][1].params[sys.intern(attributes.get("name", ""))] = typed
+            return
         self.line = self.parser.CurrentLineNumber
         parent = self.open[-1][0] if self.open else ""
         if not parent and tag != "IdXML":
             raise self.error(f"is not idXML: it starts with {quote(tag)}; IDFileConverter converts to idXML")
         if _PARENTS.get(tag, parent) != parent or len(self.open) > _MAX_DEPTH:
             raise self.error(f"{quote(tag)} cannot stand within {quote(parent)}")
-        if tag in ("UserParam", "userParam"):
-            typed = (sys.intern(attributes.get("type", "string")), attributes.get("value", ""))
-            self.open[-1][1].params[sys.intern(attributes.get("name", ""))] = typed
-        elif tag in ("FixedModification", "VariableModification"):
+        if tag in ("FixedModification", "VariableModification"):
             self.modifications.setdefault(tag, []).append(attributes.get("name", ""))
         elif tag == "IdentificationRun":
             search = self.searches.get(attributes.get("search_parameters_ref", ""), (Element({}, {}), {}))
@@ -172,6 +174,8 @@ class _Reader:
         self.open.append((tag, Element(attributes, {}), self.line))
 
     def end(self, tag: str) -> None:
+        if tag in _USER_PARAMS:
+            return
         _, element, self.line = self.open.pop()
         if tag == "PeptideHit":
             self.hits.append(self.hit(element))
