@@ -11,9 +11,9 @@ from mixsplit.errors import InputError
 from mixsplit.formats.drafts import Draft, accessions, parse_charge, parse_flag
 from mixsplit.formats.peak_block import NO_PEAKS, peak_lines, read_declared_peaks
 from mixsplit.formats.text import Block, parse_number, read_blocks
-from mixsplit.modifications import PeptideError, split_peptide
+from mixsplit.modifications import PeptideError, build_peptide, split_peptide
 from mixsplit.outputs import StrPath
-from mixsplit.peptide import N_TERMINUS, PROTON, Peptide
+from mixsplit.peptide import N_TERMINUS, Peptide
 from mixsplit.spectrum import LibraryEntry
 
 Listed = list[tuple[int, str]]
@@ -28,6 +28,7 @@ _DECOY_WORD = re.compile(r"(?i)(?<!\S)decoy(?!\S)")
 _ADDUCT_CHARGE = re.compile(r"\]([0-9]*[+-])$")
 _C_TERMINUS = -2  # as SpectraST numbers it
 _ENTRIES_TO_ASK = 50_000
+_UNANNOTATED = '\t"?"'  # OpenMS refuses peak lines without a third column.
 
 _PRECURSOR_KEYS = ("mz_exact", "precursormz", "precursor_mz", "parent", "pepmass")
 _TIME_KEYS = ("irt", "rtinseconds", "retentiontime", "retention_time", "rt")
@@ -183,18 +184,25 @@ def write_msp(out: TextIO, entries: Iterable[LibraryEntry], origin: str) -> None
             "Origin": _quoted(origin) if number == 1 else None,
         }
         comment = " ".join(f"{key}={value}" for key, value in fields.items() if value is not None)
-        name = f"{peptide.sequence}/{entry.charge}" if peptide else f"Unidentified_{number}"
+        name = peptide.sequence if peptide else f"Unidentified_{number}"
         out.write(
-            f"Name: {name}\nMW: {(mz - PROTON) * entry.charge:.5f}\nComment: {comment}\n"
-            f"Num peaks: {len(entry.peaks.mz)}\n{peak_lines(entry.peaks)}\n"
+            f"Name: {name}/{entry.charge}\nMW: {mz * entry.charge:.5f}\nComment: {comment}\n"
+            f"Num peaks: {len(entry.peaks.mz)}\n{peak_lines(entry.peaks, _UNANNOTATED)}\n"
         )
 
 
 def _mods_field(peptide: Peptide) -> str:
+    """Write an N-terminal modification at NIST's site 0, or at SpectraST's -1 if 0 would mean the residue."""
     sequence = peptide.sequence
-    parts = [str(len(peptide.modifications))]
-    for site, modification in peptide.modifications:
-        name = f"UNIMOD:{modification.unimod}" if re.search("[ /]", modification.name) else modification
+    listed = [
+        (site, f"UNIMOD:{known.unimod}" if re.search("[ /]", known.name) else str(known))
+        for site, known in peptide.modifications
+    ]
+    as_nist = [(max(site, 0), name) for site, name in listed]
+    if as_nist != listed and build_peptide(sequence, as_nist) == peptide:
+        listed = as_nist
+    parts = [str(len(listed))]
+    for site, name in listed:
         letter = sequence[min(max(site, 0), len(sequence) - 1)]
         parts.append(f"{_C_TERMINUS if site == len(sequence) else site},{letter},{name}")
     return "/".join(parts)

@@ -33,7 +33,7 @@ def read_declared_peaks(
     return Draft(place, peaks, is_short=listed < count)
 
 
-def peak_lines(peaks: Peaks) -> str:
+def peak_lines(peaks: Peaks, annotation: str = "") -> str:
     """Return one line per peak, with m/z to five decimals and intensities to seven digits."""
     values = np.column_stack(peaks).ravel().tolist()
-    return ("%.5f\t%.7g\n" * len(peaks.mz)) % tuple(values)
+    return (f"%.5f\t%.7g{annotation}\n" * len(peaks.mz)) % tuple(values)

@@ -328,6 +328,17 @@ def test_export_round_trips(tmp_path, name):
         assert (after.peptide, after.ion_mobility) == (before.peptide, before.ion_mobility)
 
 
+def test_exported_msp_follows_nist(tmp_path):
+    export_library(tmp_path / "out.msp", read_library(write(tmp_path, "a.tsv"), Skips()), "")
+    assert (tmp_path / "out.msp").read_text().split("\n\n")[1].splitlines()[:5] == [
+        "Name: SGLDK/1",
+        "MW: 561.28787",
+        'Comment: Mods=1/0,S,Acetyl Charge=1 Parent=561.28787 Protein="P3" Decoy=false RetentionTime=40.25',
+        "Num peaks: 3",
+        '147.11280\t1200.5\t"?"',
+    ]
+
+
 def test_export_needs_a_known_extension(tmp_path):
     with pytest.raises(OutputError, match=r"must end in \.msp or \.mzSpecLib\.txt"):
         export_library(tmp_path / "out.tsv", [], "")
