@@ -1,9 +1,9 @@
 """Streaming XML for the run formats, on the standard library's expat.
 
-pyopenms reads mzML and mzXML too, at much the same cost once its import is counted. But it pushes
-spectra to a callback where a search must pull them, prints faults on stderr, and leaves no room for
-limits of ours. expat gives each fault a line, checks no schema (real files break theirs), and lets a
-document type be refused before any entity is declared. The tests hold the two readers against each other.
+pyopenms parses mzML about three times faster, though on small runs its import takes most of that back.
+But it pushes spectra to a callback where a search must pull them, prints its complaints itself, and leaves
+no room for limits of ours. expat gives each fault a line, checks no schema, and lets a document type be
+refused before any entity is declared. The tests hold the two readers against each other.
 """
 
 import re

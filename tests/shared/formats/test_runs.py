@@ -157,19 +157,16 @@ def assert_same_peaks(peaks, mz, intensity):
         "bsa/BSA3.mzML.gz",
     ],
 )
-def test_xml_runs_agree_with_openms(tmp_path, name):
+def test_xml_runs_agree_with_openms(name):
     import pyopenms
 
-    path = original = reference(f"data/{name}")
-    if "mbr" in name:  # OpenMS insists on the softwareRef that this file lacks.
-        text = re.sub(r"<processingMethod(?![^>]*softwareRef)", r'\g<0> softwareRef="x"', path.read_text())
-        path = save(tmp_path, text, "mended.mzML")
+    path = reference(f"data/{name}")
     experiment = pyopenms.MSExperiment()
     (pyopenms.MzXMLFile if "mzXML" in name else pyopenms.MzMLFile)().load(str(path), experiment)
     surveys = [scan for scan in experiment if scan.getMSLevel() == 1]
     times = np.array([scan.getRT() for scan in surveys])
     theirs = [(index, scan) for index, scan in enumerate(experiment) if scan.getMSLevel() == 2]
-    for ours, (index, scan) in zip(read(original), theirs, strict=True):
+    for ours, (index, scan) in zip(read(path), theirs, strict=True):
         ion = scan.getPrecursors()[0]
         assert (ours.index, ours.native_id) == (index, scan.getNativeID())
         assert ours.charges == ((ion.getCharge(),) if ion.getCharge() else ())
