@@ -66,13 +66,14 @@ class Process:
 
     def __init__(self, words, log, env=None):
         self.log = Path(log)
+        path = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(PROJECT)]))
         with self.log.open("w") as file:
             self.popen = subprocess.Popen(
                 [str(word) for word in words],
                 stdin=subprocess.DEVNULL,
                 stdout=file,
                 stderr=subprocess.STDOUT,
-                env={**os.environ, "PYTHONPATH": str(PROJECT), **(env or {})},
+                env={**os.environ, "PYTHONPATH": path, **(env or {})},
                 start_new_session=True,
                 preexec_fn=_prepare_child,
             )

@@ -7,6 +7,7 @@ process, which Celery replaces.
 import dataclasses
 import logging
 import os
+import re
 import secrets
 import socket
 import time
@@ -172,10 +173,16 @@ class _Heartbeat(bootsteps.StartStopStep):  # type: ignore[misc]
 
 
 class _Relay(logging.Handler):
-    """Passes Celery's warnings on as single lines."""
+    """Passes Celery's warnings on as single lines, and once only while it keeps repeating itself."""
+
+    _last = ""
 
     def emit(self, record: logging.LogRecord) -> None:
-        log.warning("%s", record.getMessage().strip().partition("\n")[0][:_CAUSE_LENGTH])
+        line = record.getMessage().strip().partition("\n")[0].removeprefix("consumer: ")
+        line = re.sub(r"<class .*?>://\S*(?=: )", "the broker", line)[:_CAUSE_LENGTH]
+        if line != self._last:
+            log.warning("%s", line)
+        self._last = line
 
 
 def _relay_celery_log(**_: Any) -> None:

@@ -6,6 +6,8 @@ from pathlib import Path
 import click
 
 from mixsplit.errors import SettingsError
+from mixsplit.progress import silent
+from mixsplit.settings import LibrarySettings
 from mixsplit_plugin.command import BROKER_VARIABLE
 from mixsplit_plugin.commands.inspect import PATH, parse_shards
 from mixsplit_plugin.console import one_line
@@ -36,30 +38,37 @@ _broker_option = click.option(
 @click.command(cls=_BrokerCommand)
 @click.option(
     "--library",
-    "path",
+    "paths",
     type=PATH,
+    multiple=True,
     metavar="FILE",
-    help="A built library, or a folder from `library extract`. Without one, serve only align and network.",
+    help="A built library, a folder from `library extract`, or library files. Without one, do only the tasks "
+    "that need none, such as align's.",
 )
 @click.option("--shards", default="all", show_default=True, metavar="all|0,2", help="The shards to serve.")
 @_broker_option
 @click.option(
     "--threads", type=click.IntRange(0, 4096), default=0, help="Batches to do at once; 0 means one per core."
 )
-def worker(path: Path | None, shards: str, url: str, threads: int) -> None:
+def worker(paths: tuple[Path, ...], shards: str, url: str, threads: int) -> None:
     """Do the batches that searches send to a broker, until stopped with SIGTERM or Ctrl-C."""
     from mixsplit_services.broker import Broker
 
-    if path is None and shards not in ("all", "none"):
+    if not paths and shards not in ("all", "none"):
         raise SettingsError("--shards needs --library")
     broker = Broker.parse(url)
     broker.probe()
 
-    from mixsplit.library.store import open_library
     from mixsplit_services.worker import serve
 
-    library = open_library(path) if path else None
-    serve(broker, library, parse_shards(shards, library.shard_count) if library else [], threads)
+    if not paths:
+        serve(broker, None, [], threads)
+        return
+
+    from mixsplit.library.sources import library_for_search
+
+    with library_for_search(list(paths), LibrarySettings(), silent) as library:
+        serve(broker, library, parse_shards(shards, library.shard_count), threads)
 
 
 @click.command(cls=_BrokerCommand)
