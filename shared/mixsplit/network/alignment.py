@@ -3,7 +3,7 @@
 A *point* pairs a mass x of the lighter spectrum with a mass y of the heavier one. It is *blue* if
 y = x and *red* if y = x + shift. An alignment is a chain of points from (0, 0) to the two parent
 masses, first blue and then red, that holds no two complements of either spectrum, and whose steps are
-masses that residues can have. The best one has the highest sum of its peaks' scores.
+masses that residues can have. The best one has the highest sum of its peaks' and its steps' scores.
 """
 
 from typing import NamedTuple
@@ -18,8 +18,10 @@ MAX_POINTS = 62
 """The best points that an alignment chooses from: with the two ends, one bit each of a 64-bit set."""
 MAX_STATES = 1 << 15
 """Cells of the table. Spectra need a few hundred; the bound stops contrived input from taking hours."""
+TURN_COST = 2.0
+"""What it costs to change diagonals between two points: most peptides of a pair differ at an end."""
 STEP_BIN = 0.002
-"""Width in Da of a cell in a table of allowed steps."""
+"""Width in Da of a cell in a table of steps."""
 
 
 class Points(NamedTuple):
@@ -61,8 +63,9 @@ def diagonal_points(
 
 
 @inlined
-def _is_step(steps: Bools, mass: float) -> bool:
-    return mass > 0 and (mass >= len(steps) * STEP_BIN or steps[min(int(mass / STEP_BIN), len(steps) - 1)])
+def _step_score(steps: Floats32, mass: float) -> float:
+    score: float = steps[min(max(int(mass / STEP_BIN), 0), len(steps) - 1)]
+    return score
 
 
 @kernel
@@ -87,9 +90,9 @@ def _outside_in(points: Points, parent: float) -> Ints:
 
 @kernel
 def _relations(
-    points: Points, order: Ints, parent: float, shift: float, tolerance: float, steps: Bools
-) -> tuple[Ints, Ints]:
-    """Return, as bit sets, the points that may follow each point, and its complements later in ``order``.
+    points: Points, order: Ints, parent: float, shift: float, tolerance: float, steps: Floats32
+) -> tuple[Floats, Ints]:
+    """Return the score of the step from each point to each other, and each one's later complements as bits.
 
     After the points of ``order`` come the start and the end of the chain.
     """
@@ -99,22 +102,25 @@ def _relations(
         x[p], y[p], red[p] = points.x[order[p]], points.y[order[p]], points.red[order[p]]
     x[count], y[count], red[count] = 0.0, 0.0, False
     x[count + 1], y[count + 1], red[count + 1] = parent, parent + shift, True
-    followers, complements = np.zeros(count + 2, np.int64), np.zeros(count + 2, np.int64)
+    links, complements = np.empty((count + 2, count + 2)), np.zeros(count + 2, np.int64)
     for p in range(count + 2):
         for q in range(count + 2):
             across, up = x[q] - x[p], y[q] - y[p]
+            links[p, q] = -np.inf
             if red[q] >= red[p] and across >= 57.0 - tolerance:
                 # Either peptide may be the one that carries the modification.
-                followers[p] |= np.int64(_is_step(steps, across) or _is_step(steps, up)) << q
+                links[p, q] = max(_step_score(steps, across), _step_score(steps, up))
+                if red[q] != red[p] and p < count and q < count:
+                    links[p, q] -= TURN_COST
             if p < q < count:
                 in_light = abs(x[p] + x[q] - parent - WATER) <= tolerance
                 in_heavy = abs(y[p] + y[q] - parent - shift - WATER) <= tolerance
                 complements[p] |= np.int64(in_light or in_heavy) << q
-    return followers, complements
+    return links, complements
 
 
 @kernel
-def align(points: Points, parent: float, shift: float, tolerance: float, steps: Bools) -> Ints:
+def align(points: Points, parent: float, shift: float, tolerance: float, steps: Floats32) -> Ints:
     """Return the numbers of the points of the best alignment, by rising mass.
 
     Two chains grow from the ends towards the middle, as in the appendix. A cell holds their inner
@@ -126,10 +132,10 @@ def align(points: Points, parent: float, shift: float, tolerance: float, steps: 
     parent, shift
         The lighter peptide's residue mass, and what the heavier one has more, in Da.
     steps
-        Whether a step of ``cell * STEP_BIN`` Da is allowed. Any step beyond the table is.
+        The score of a step of ``cell * STEP_BIN`` Da, or -inf to forbid it. Longer ones score as the last.
     """
     order = _outside_in(points, parent)
-    followers, complements = _relations(points, order, parent, shift, tolerance, steps)
+    links, complements = _relations(points, order, parent, shift, tolerance, steps)
     count = len(order)
     cells, scores = np.empty((MAX_STATES, 6), np.int64), np.empty(MAX_STATES)
     left, right, barred, added, before, sibling = 0, 1, 2, 3, 4, 5
@@ -142,12 +148,12 @@ def align(points: Points, parent: float, shift: float, tolerance: float, steps: 
             newest[end] = -1
         for old in range(used):
             low, high = cells[old, left], cells[old, right]
-            fits = followers[low] >> p if on_left else followers[p] >> high
-            if not fits & 1 or cells[old, barred] >> p & 1:
+            step = links[low, p] if on_left else links[p, high]
+            if step == -np.inf or cells[old, barred] >> p & 1:
                 continue
             other_end = high if on_left else low
             still_barred = (cells[old, barred] | complements[p]) >> p << p
-            score = scores[old] + points.score[order[p]]
+            score = scores[old] + step + points.score[order[p]]
             cell = newest[other_end]
             while cell >= 0 and cells[cell, barred] != still_barred:
                 cell = cells[cell, sibling]
@@ -159,10 +165,11 @@ def align(points: Points, parent: float, shift: float, tolerance: float, steps: 
             if cell >= 0 and score > scores[cell]:
                 scores[cell], cells[cell, before] = score, old
 
-    best = 0
+    best, highest = 0, -np.inf
     for cell in range(used):
-        if scores[cell] > scores[best] and followers[cells[cell, left]] >> cells[cell, right] & 1:
-            best = cell
+        score = scores[cell] + links[cells[cell, left], cells[cell, right]]
+        if score > highest:
+            best, highest = cell, score
     chain, length = np.empty(count, np.int64), 0
     while best:
         point, at = order[cells[best, added]], length

@@ -1,5 +1,6 @@
 """A spectral network from top to bottom (Bandeira, Tsur, Frank and Pevzner, RECOMB 2006)."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +16,11 @@ from mixsplit.network.identify import identify_by_search, identify_by_tags, read
 from mixsplit.network.lookup import Proteome, TagIndex
 from mixsplit.network.network import Network
 from mixsplit.network.pairs import find_pairs, pairing_form
+from mixsplit.network.precursors import ACCURATE, fragments_differ
 from mixsplit.network.residues import Alphabet, Chemistry
 from mixsplit.network.result import NetworkResult
 from mixsplit.network.scans import Scans, guess_fragment_tolerance, has_monoisotopic_precursors, read_scans
-from mixsplit.network.scoring import Tolerances, score_scans
+from mixsplit.network.scoring import TYPICAL_MASS, Tolerances, score_scans
 from mixsplit.network.settings import NetworkSettings
 from mixsplit.network.shifts import name_shifts, shift_accuracy
 from mixsplit.network.spread import Spreader
@@ -73,11 +75,11 @@ def spectral_network(
     width = tolerances.width
     alphabet = Alphabet.at(chemistry, width)
     spectra, charges = score_scans(scans, tolerances, executor, progress)
-    del scans
     progress("Clustering", 0, None)
     clusters = cluster_spectra(spectra, tolerances, settings.min_similarity)
     consensus, paired = clusters.consensus, pairing_form(clusters.consensus)
-    pairs, possible, aligned = find_pairs(paired, width, alphabet, settings, executor, progress)
+    differ = partial(fragments_differ, scans, clusters.representatives, consensus.parent, width)
+    pairs, possible, aligned = find_pairs(paired, differ, width, alphabet, settings, executor, progress)
     ladders = align_pairs(paired, pairs, width, alphabet, executor, progress)
     stars = build_stars(paired, pairs, ladders, width)
     read = np.flatnonzero((stars.degree > 0) | (proteome is not None and settings.unpaired))
@@ -86,7 +88,7 @@ def spectral_network(
     )
 
     differences = consensus.parent[pairs.heavy] - consensus.parent[pairs.light]
-    accuracy = shift_accuracy(differences, tolerances.parent_width)
+    accuracy = shift_accuracy(spectra, clusters, differences, tolerances.parent_width)
     shifts, shift_of_pair = name_shifts(differences, accuracy)
     index = TagIndex(proteome, settings.tag_length, chemistry) if proteome else None
     hits = (
@@ -94,9 +96,7 @@ def spectral_network(
     )
     direct = hits | identify_by_search(clusters, known, index, width)
     seeds = {row: one for row, one in direct.items() if not one.is_decoy and one.q_value <= seed_rate}
-    spread = Spreader(consensus, tolerances, accuracy, chemistry, index).spread(
-        seeds, pairs, seed_rate, progress
-    )
+    spread = Spreader(consensus, width, accuracy, chemistry, index).spread(seeds, pairs, seed_rate, progress)
 
     network = Network(
         settings=settings, runs=run_paths, fasta=fasta_paths, ids=path_list(ids), skips=skips,
@@ -134,6 +134,6 @@ def _read_proteome(paths: list[Path], seed: int, skips: Skips) -> Proteome | Non
 
 def _choose_tolerances(scans: Scans, settings: NetworkSettings) -> Tolerances:
     fragment = parse_tolerance(settings.fragment_tolerance) or guess_fragment_tolerance(scans)
-    is_accurate = fragment.at(1000) < 0.1 or has_monoisotopic_precursors(scans)
+    is_accurate = fragment.at(TYPICAL_MASS) < ACCURATE or has_monoisotopic_precursors(scans)
     precursor = parse_tolerance(settings.precursor_tolerance)
     return Tolerances(fragment, precursor or (fragment if is_accurate else ION_TRAP_PRECURSORS))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -29,6 +29,11 @@ class Clusters:
 
     def __len__(self) -> int:
         return len(self.members)
+
+    @cached_property
+    def representatives(self) -> Ints:
+        """The spectrum that stands for each cluster: the one with the highest scores."""
+        return np.array([members[0] for members in self.members], np.int64)
 
 
 def cluster_spectra(spectra: PrmSpectra, tolerances: Tolerances, min_similarity: float) -> Clusters:

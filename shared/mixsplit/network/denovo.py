@@ -25,8 +25,8 @@ from mixsplit.progress import Progress
 from mixsplit.tables import Table, column, offsets
 from mixsplit.tolerance import MAX_DA
 
-STAR_BONUS = 1.0
-"""What a peak of the star gains, and what any other peak loses."""
+STAR_BONUS, MIRROR_SCORE = 2.0, -1.0
+"""What a peak of the star gains in the spectrum graph, and what its mirror image scores."""
 SUBOPTIMAL = 0.85
 """Paths are reported down to this share of the best one's peak score."""
 MOST_PATHS = 10
@@ -166,11 +166,11 @@ def sequence_batch(message: Message) -> Message:
 def _nodes(
     mass: Array, score: Array, ladder: Floats, parent: float, tolerance: float
 ) -> tuple[Floats, Floats]:
-    """Return a spectrum's peaks as nodes: the ladder's gain, and their mirror images count for nothing."""
+    """Return a spectrum's peaks as nodes: the ladder's gain, and their mirror images lose."""
     in_ladder = (np.abs(mass[:, None] - ladder) <= tolerance).any(axis=1)
     in_mirror = (np.abs(mass[:, None] + ladder - parent - WATER) <= tolerance).any(axis=1)
     own = SCORE_WEIGHT * score
-    weighed = np.where(in_ladder, own + STAR_BONUS, own * ~in_mirror - STAR_BONUS)
+    weighed = np.where(in_ladder, own + STAR_BONUS, np.where(in_mirror, MIRROR_SCORE, own))
     return np.concatenate([[0.0], mass, [parent]]), np.concatenate([[0.0], weighed, [CUT_COST]])
 
 

@@ -71,11 +71,6 @@ class Network:
         return {row: self.identities[row] for row in sorted(passed)}
 
     @cached_property
-    def representatives(self) -> Ints:
-        """The spectrum that stands for each cluster."""
-        return np.array([members[0] for members in self.clusters.members], np.int64)
-
-    @cached_property
     def mirrored(self) -> Bools:
         """Whether each cluster's star holds the mirror images of prefix masses."""
         mirrored = np.zeros(len(self.clusters), np.bool_)

@@ -5,7 +5,7 @@ The ratio test asks that this be a fair share of each spectrum's total. The sign
 the pair stand out among all the pairs of the sample.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,7 @@ from mixsplit.execution import Executor, Message, Task
 from mixsplit.network.alignment import align, diagonal_points
 from mixsplit.network.residues import Alphabet, alphabet_in
 from mixsplit.network.settings import NetworkSettings
+from mixsplit.network.significance import KINSHIP, LOOSEST, fit_null, pair_q_values
 from mixsplit.network.spectra import MEAN_RESIDUE, Flat, PrmSpectra, batches, number_in, spectra_in
 from mixsplit.peptide import WATER
 from mixsplit.progress import Progress
@@ -27,11 +28,6 @@ BLOCK = 800
 NULL_SAMPLE = 20_000
 ALIGNED_PER_SPECTRUM = 60
 """About this many unrelated partners of a spectrum are aligned, however large the sample."""
-PRIOR_NULL = (0.55, 0.2)
-"""The location and scale of unrelated peptides' scores. They decide where a sample has too few pairs."""
-PRIOR_PAIRS = 500
-LOOSEST = 0.01
-"""No pair is accepted that chance gives with a higher probability."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,22 +42,6 @@ class Pairs(Table):
     q_value: Floats = column("<f8")
 
 
-@dataclass(frozen=True)
-class Null:
-    """The logistic distribution of the scores of unrelated pairs."""
-
-    location: float
-    scale: float
-
-    def p_values(self, scores: Floats) -> Floats:
-        """Return the probability that an unrelated pair reaches each score."""
-        return np.exp(-np.logaddexp(0, (scores - self.location) / self.scale))
-
-    def score_at(self, p_value: float) -> float:
-        """Return the score that unrelated pairs reach with this probability."""
-        return float(self.location + self.scale * np.log(1 / p_value - 1))
-
-
 def pairing_form(spectra: PrmSpectra) -> PrmSpectra:
     """Keep each spectrum's best peaks, scaled so that those of its two ladders would score 1 on average."""
     owners, ranks = spectra.owners(), spectra.ranks()
@@ -73,6 +53,7 @@ def pairing_form(spectra: PrmSpectra) -> PrmSpectra:
 
 def find_pairs(
     spectra: PrmSpectra,
+    differ: Callable[[Ints, Ints], Bools],
     tolerance: float,
     alphabet: Alphabet,
     settings: NetworkSettings,
@@ -82,7 +63,7 @@ def find_pairs(
     """Return the accepted pairs, the number within the mass window, and the number that were aligned.
 
     ``spectra`` are in `pairing_form`, by rising parent mass. Shifts under three tolerances are left
-    out, since their two diagonals cannot be told apart.
+    out, since their two diagonals cannot be told apart. So are pairs unless ``differ`` holds for them.
     """
     first, last = _windows(spectra.parent, spectra.parent, 3 * tolerance, settings.max_shift)
     possible = int((last - first).sum())
@@ -97,7 +78,7 @@ def find_pairs(
         "max_shift": settings.max_shift,
         "min_ratio": settings.min_ratio,
         "min_sum": float(np.quantile(sample.light_ratio + sample.heavy_ratio, spared)) if spared > 0 else 0.0,
-        "min_score": null.score_at(LOOSEST),
+        "min_score": max(null.score_at(LOOSEST), KINSHIP.score_at(LOOSEST)),
     }
     blocks = list(_block_pairs(first, last))
     tasks = (
@@ -115,32 +96,11 @@ def find_pairs(
         aligned += result["aligned"]
         progress("Finding pairs", len(parts), len(blocks))
     pairs = Pairs.concatenate(parts)
-    pairs.q_value[:] = benjamini_hochberg(null.p_values(pairs.score), possible)
+    pairs = pairs.take(np.flatnonzero(differ(pairs.light, pairs.heavy)))
+    p_values = np.maximum(null.p_values(pairs.score), KINSHIP.p_values(pairs.score))
+    pairs.q_value[:] = pair_q_values(pairs.light, pairs.heavy, p_values, first, last)
     order = np.lexsort((pairs.heavy, pairs.light))
     return pairs.take(order[pairs.q_value[order] <= settings.pair_fdr]), possible, aligned
-
-
-def fit_null(scores: Floats) -> Null:
-    """Fit the lower and upper quartile of sampled pairs, most of which are unrelated.
-
-    Scores that the prior calls significant are left out, so that true pairs do not hide each other.
-    """
-    ordinary = scores[scores < Null(*PRIOR_NULL).score_at(LOOSEST / 10)]
-    if not len(ordinary):
-        return Null(*PRIOR_NULL)
-    middle, upper = np.quantile(ordinary, [0.5, 0.85])
-    fitted = np.array([middle, (upper - middle) / np.log(0.85 / 0.15)])
-    trust = len(ordinary) / (len(ordinary) + PRIOR_PAIRS)
-    return Null(*(trust * fitted + (1 - trust) * np.array(PRIOR_NULL)))
-
-
-def benjamini_hochberg(p_values: Floats, tests: int) -> Floats:
-    """Return the q-values of the lowest p-values among ``tests`` tests."""
-    order = np.argsort(p_values)
-    rates = np.minimum(p_values[order] * tests / np.arange(1, len(order) + 1), 1)
-    q_values = np.empty(len(order))
-    q_values[order] = np.minimum.accumulate(rates[::-1])[::-1]
-    return q_values
 
 
 def _windows(light: Floats, heavy: Floats, min_shift: float, max_shift: float) -> tuple[Ints, Ints]:
@@ -238,19 +198,19 @@ def score_pairs(
 ) -> Pairs:
     """Align the pairs ``(a, b)``, and return their ratios and scores.
 
-    The score adds the mean of the two ratios to the aligned points, each counted by its weaker peak,
-    over the root of the expected number of residues. That makes chance alike at every mass.
+    The score adds the two ratios to the aligned points, each counted by its weaker peak. The points are
+    divided by the fourth root of the expected number of residues, which makes chance alike at every mass.
     """
     sums = _correlate(light.flat(), heavy.flat(), a, b, tolerance, alphabet.steps(tolerance))
     ours = sums[:, 0] / np.maximum(light.totals(light.score)[a], 1e-9)
     theirs = sums[:, 1] / np.maximum(heavy.totals(heavy.score)[b], 1e-9)
     length = np.sqrt((light.parent[a] + WATER) * (heavy.parent[b] + WATER)) / MEAN_RESIDUE
-    score = sums[:, 2] / np.sqrt(length) + (ours + theirs) / 2
+    score = sums[:, 2] / length**0.25 + ours + theirs
     return Pairs.of(light=a, heavy=b, light_ratio=ours, heavy_ratio=theirs, score=score)
 
 
 @kernel
-def _correlate(light: Flat, heavy: Flat, a: Ints, b: Ints, tolerance: float, steps: Bools) -> Floats:
+def _correlate(light: Flat, heavy: Flat, a: Ints, b: Ints, tolerance: float, steps: Floats32) -> Floats:
     """Return each pair's two correlation scores, and the sum of the weaker peak of each aligned point."""
     sums = np.empty((len(a), 3))
     our_pair, their_pair = np.zeros(len(light[2]), np.int64), np.zeros(len(heavy[2]), np.int64)

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from mixsplit.arrays import Array, Bools, Floats, Ints
+from mixsplit.arrays import Array, Floats, Floats32, Ints
 from mixsplit.errors import SettingsError
 from mixsplit.execution import Message
 from mixsplit.modifications import ModificationRule, parse_rule
@@ -25,6 +25,8 @@ SHARES = {
 """Roughly how common each residue is in proteins, in percent. L stands for I too."""
 FREE_STEP = 200.0
 """A step above this many Da need not be the mass of residues."""
+DOUBLE_STEP_COST, FREE_STEP_COST = 0.5, 1.25
+"""What a step over missing peaks costs an alignment, where a typical point scores 2."""
 MOST_RESIDUES = 64
 MOST_FORMS = 512
 
@@ -105,16 +107,19 @@ class Alphabet(Table):
         order = np.argsort(masses, kind="stable")
         return masses[order], first[order], second[order] - 1
 
-    def steps(self, tolerance: float) -> Bools:
-        """Return the alignment's table of steps: the masses of one or two residues."""
-        return _step_table(tuple(self.words()[0].tolist()), tolerance)
+    def steps(self, tolerance: float) -> Floats32:
+        """Return the alignment's table of steps: one residue, two, or more than `FREE_STEP`."""
+        return _step_table(tuple(self.masses.tolist()), tolerance)
 
 
 @lru_cache(maxsize=8)
-def _step_table(masses: tuple[float, ...], tolerance: float) -> Bools:
-    table = np.zeros(round(FREE_STEP / STEP_BIN), bool)
-    for mass in masses:
-        table[int((mass - tolerance) / STEP_BIN) : int((mass + tolerance) / STEP_BIN) + 1] = True
+def _step_table(masses: tuple[float, ...], tolerance: float) -> Floats32:
+    table = np.full(round(2 * FREE_STEP / STEP_BIN), -np.inf, np.float32)
+    table[round(FREE_STEP / STEP_BIN) :] = -FREE_STEP_COST
+    for spans, score in ((np.unique(np.add.outer(masses, masses)), -DOUBLE_STEP_COST), (masses, 0.0)):
+        for mass in spans:
+            table[int((mass - tolerance) / STEP_BIN) : int((mass + tolerance) / STEP_BIN) + 1] = score
+    table[-1] = -FREE_STEP_COST
     return table
 
 

@@ -8,6 +8,7 @@ from mixsplit.arrays import Array, Floats, Ints
 from mixsplit.execution import Executor, Message, Task
 from mixsplit.limits import MAX_MZ
 from mixsplit.mixgf.prm import prm_peaks
+from mixsplit.network.precursors import settle_precursor
 from mixsplit.network.scans import STRONGEST_PEAKS, Scans, strongest
 from mixsplit.network.spectra import (
     HEAVIEST,
@@ -21,7 +22,6 @@ from mixsplit.network.spectra import (
 )
 from mixsplit.peptide import PROTON, WATER
 from mixsplit.progress import Progress
-from mixsplit.spectrum import Peaks
 from mixsplit.tolerance import MAX_DA, MAX_PPM, Tolerance
 
 PEAKS_PER_RESIDUE = 8
@@ -88,41 +88,6 @@ def score_batch(message: Message) -> Message:
         charges.append(charge)
         rows.append(_best_masses(*prm_peaks(peaks, mass, charge, fragment), mass - WATER))
     return {"spectra": PrmSpectra.of_rows(parents, rows).arrays(), "charges": np.array(charges, np.int64)}
-
-
-def settle_precursor(
-    peaks: Peaks, masses: dict[int, float], fragment: Tolerance, precursor: Tolerance
-) -> tuple[int, float]:
-    """Return the charge and neutral mass that complementary fragments support best.
-
-    ``masses`` holds the stated mass at each possible charge. A mass moves only if the precursor's
-    tolerance is wider than the fragments'.
-    """
-    choices = []
-    for charge, mass in masses.items():
-        width, reach = fragment.at(mass), precursor.at(mass)
-        if len(masses) == 1 and reach <= width:
-            return charge, mass
-        sums, weights = _complement_sums(peaks, charge)
-        near = np.abs(sums - mass) <= max(reach, width)
-        sums, weights = sums[near], weights[near]
-        if reach > width and len(sums):
-            closeness = np.exp(-2 * (np.subtract.outer(sums, sums) / width) ** 2)
-            weights = weights * closeness[(closeness @ weights).argmax()]
-            mass = float(np.average(sums, weights=weights))
-        choices.append((weights.sum(), -charge, mass))
-    _, negated, mass = max(choices)
-    return -negated, mass
-
-
-def _complement_sums(peaks: Peaks, charge: int) -> tuple[Floats, Floats]:
-    """Return the peptide mass that each two strong peaks would give as complements, and their weight."""
-    kept = strongest(peaks.intensity, 60)
-    neutral, weight = peaks.mz[kept] - PROTON, peaks.intensity[kept] ** 0.25
-    first, second = np.triu_indices(len(kept), 1)
-    if charge > 2:
-        first, second = np.r_[first, second], np.r_[second, first]
-    return neutral[first] + neutral[second] * max(charge - 1, 1), weight[first] * weight[second]
 
 
 def _best_masses(masses: Floats, scores: Floats, parent: float) -> tuple[Array, Array]:

@@ -48,7 +48,7 @@ class NetworkSettings(SeededSettings):
         metavar="RULE",
     )
     min_similarity: float = option(
-        0.5, "Least mean cosine of a spectrum with its cluster.", minimum=0.1, maximum=1, advanced=True
+        0.4, "Least mean cosine of a spectrum with its cluster.", minimum=0.1, maximum=1, advanced=True
     )
     min_ratio: float = option(
         0.2,

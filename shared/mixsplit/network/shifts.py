@@ -1,5 +1,6 @@
 """The histogram of the pairs' mass differences, and names for its peaks (section 5)."""
 
+import re
 from dataclasses import dataclass
 from functools import cache
 from itertools import combinations_with_replacement
@@ -8,14 +9,16 @@ import numpy as np
 
 from mixsplit import unimod
 from mixsplit.arrays import Floats, Ints
-from mixsplit.network.clusters import gather
+from mixsplit.network.clusters import Clusters, gather
 from mixsplit.network.residues import SHARES
-from mixsplit.peptide import ISOTOPE_STEP, RESIDUE_MASSES
+from mixsplit.network.spectra import PrmSpectra
+from mixsplit.peptide import ISOTOPE_STEP, RESIDUE_MASSES, Modification
 
 MOST_NAMES = 3
+FEWEST_ERRORS = 8
 FINEST = 0.01
 """No shift is taken to be more accurate than this, in Da."""
-_COSTS = {"isotope": 0.0, "common": 0.0, "residues": 1.5, "unimod": 3.5}
+_COSTS = {"isotope": 0.0, "common": 0.0, "residues": 1.5, "unimod": 3.5, "label": 2.0}
 _CAM = unimod.COMMON[0].modification
 
 
@@ -40,6 +43,11 @@ class _Catalogue:
     kinds: tuple[str, ...]
 
 
+def is_label(modification: Modification) -> bool:
+    """Tell whether a modification holds heavy isotopes, which few samples have."""
+    return re.search(r"(?:2H|13C|15N|18O)\(", modification.name) is not None
+
+
 @cache
 def _catalogue() -> _Catalogue:
     """List what a mass difference can be. A difference has no sign, so a loss stands by its size."""
@@ -51,20 +59,30 @@ def _catalogue() -> _Catalogue:
             mass, cost = sum(map(residues.__getitem__, letters)), _COSTS["residues"] * (size - 1)
             rows.append((mass, cost, "+".join(letters), "residues"))
     common = {record.modification: rank for rank, record in enumerate(unimod.COMMON)}
-    for known in dict.fromkeys([*common, *(record.modification for record in unimod.all_records())]):
+    rest = (record.modification for record in unimod.all_records())
+    for known in dict.fromkeys([*common, *(known for known in rest if not is_label(known))]):
         # The first common ones are the commonest, and go before the residue that weighs the same.
         cost = _COSTS["common"] + (common[known] - 2) / 50 if known in common else _COSTS["unimod"]
-        rows.append((abs(known.mass), cost, known.name, "modification"))
+        rows.append((abs(known.mass), cost + _COSTS["label"] * is_label(known), known.name, "modification"))
     masses, costs, names, kinds = zip(*rows, strict=True)
     return _Catalogue(np.array(masses), np.array(costs), names, kinds)
 
 
-def shift_accuracy(differences: Floats, widest: float) -> float:
-    """Return how far a difference may be from its true mass, judged by those that are near one residue's."""
-    residues = np.array([RESIDUE_MASSES[letter] for letter in SHARES])
-    errors = np.abs(differences[:: len(differences) // 20_000 + 1, None] - residues).min(axis=1)
-    errors = errors[errors <= widest]
-    return min(max(6 * float(np.median(errors)), FINEST), widest) if len(errors) >= 5 else widest
+def shift_accuracy(spectra: PrmSpectra, clusters: Clusters, differences: Floats, widest: float) -> float:
+    """Return how far a difference may be from its true mass, in Da: about three standard deviations.
+
+    Replicates tell it best; without them, the differences that are near one residue's mass do.
+    """
+    errors = np.array(
+        [np.ptp(spectra.parent[members[:2]]) for members in clusters.members if len(members) > 1]
+    )
+    if len(errors) < FEWEST_ERRORS:
+        residues = np.array([RESIDUE_MASSES[letter] for letter in SHARES])
+        errors = np.abs(differences[:20_000, None] - residues).min(axis=1)
+        errors = errors[errors <= widest]
+    return (
+        min(max(4.5 * float(np.median(errors)), FINEST), widest) if len(errors) >= FEWEST_ERRORS else widest
+    )
 
 
 def name_shifts(differences: Floats, accuracy: float) -> tuple[list[Shift], Ints]:

@@ -27,7 +27,7 @@ def _spectrum_names(network: Network, spectra: Ints) -> tuple[Array, Array]:
 
 
 def _cluster_names(network: Network, clusters: Ints, suffix: str = "") -> Columns:
-    runs, ids = _spectrum_names(network, network.representatives[clusters])
+    runs, ids = _spectrum_names(network, network.clusters.representatives[clusters])
     return {f"cluster{suffix}": clusters + 1, f"run{suffix}": runs, f"spectrum{suffix or '_id'}": ids}
 
 
@@ -85,7 +85,7 @@ def cluster_table(network: Network) -> Columns:
         "cluster": clusters + 1,
         "run": runs,
         "spectrum_id": ids,
-        "is_representative": spectra == network.representatives[clusters],
+        "is_representative": spectra == network.clusters.representatives[clusters],
         "precursor_mz": np.array([location.precursor_mz for location in locations], float),
         "charge": network.charges[spectra],
         "retention_time": np.array([location.retention_time for location in locations], float),

@@ -1,0 +1,209 @@
+"""Measure spectral networks.
+
+usage: network.py pairs [REFERENCE]    precision, recall, tags, sites and the paper's Table 1, on NIST's spectra
+       network.py runs [REFERENCE]     the raw BSA and HEK runs: shifts, and agreement with Comet
+       network.py speed [SPECTRA]      time and memory on a simulated workload, by default of 45,000 spectra
+
+REFERENCE is the folder that holds data/ and judge/, by default ../shared.
+"""
+
+import csv
+import resource
+import runpy
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from mixsplit import NetworkSettings, spectral_network
+from mixsplit.modifications import build_peptide
+from mixsplit.network.identify import read_search
+from mixsplit.network.tables import tag_table
+from mixsplit.peptide import AMMONIA, CARBON_MONOXIDE, WATER
+from mixsplit.skips import Skips
+
+REFERENCE = Path(__file__).resolve().parents[2] / "shared"
+SAME = str.maketrans("IQ", "LK")
+
+
+def read_labels(network, truth):
+    """Return the peptide of each cluster's representative."""
+    with truth.open() as table:
+        rows = {row["spectrum_id"]: row for row in csv.DictReader(table, delimiter="\t")}
+    labels = []
+    for spectrum in network.clusters.representatives:
+        row = rows[network.origins[spectrum].location.native_id]
+        sites = (text.split(":", 1) for text in row["mods"].split())
+        labels.append(build_peptide(row["sequence"], [(int(site), name) for site, name in sites]))
+    return labels
+
+
+def share_with_a_correct_tag(network, labels):
+    """Count a tag only if it reads from the N terminus."""
+    tags = tag_table(network)
+    right = {
+        cluster
+        for cluster, tag in zip(tags["cluster"], tags["tag"], strict=True)
+        if tag.translate(SAME) in labels[cluster - 1].sequence.translate(SAME)
+    }
+    return len(right) / np.count_nonzero(network.stars.degree)
+
+
+def peak_kinds(spectra, peptides, may_be_mirrored):
+    """Return the mean number of b, y, satellite and unexplained peaks, and their shares of the score.
+
+    As in the paper, the ladder that a pair or star holds more of counts as b.
+    """
+    counts, scores = np.zeros(4), np.zeros(4)
+    for row, peptide in enumerate(peptides):
+        mass, score = spectra.peaks(row)
+        b = np.cumsum(peptide.residue_masses())[:-1]
+        y = peptide.mass - b
+        losses = (np.r_[b, y][:, None] + np.array([-WATER, -AMMONIA, -CARBON_MONOXIDE, 1.0])).ravel()
+        satellites = np.r_[
+            losses, peptide.mass - losses, b / 2, y / 2, peptide.mass - b / 2, peptide.mass - y / 2
+        ]
+        near = [(np.abs(mass[:, None] - ions) <= 0.5).any(axis=1) for ions in (b, y, satellites)]
+        if may_be_mirrored and near[1].sum() > near[0].sum():
+            near[:2] = near[1], near[0]
+        kinds = np.select(near, [0, 1, 2], 3)
+        counts += np.bincount(kinds, minlength=4)
+        scores += np.bincount(kinds, score, 4)
+    return counts / len(peptides), scores / scores.sum()
+
+
+def table_one(network, labels):
+    """Return the rows of the paper's Table 1 by name."""
+    stars, pairs, ladders = np.flatnonzero(network.stars.degree), network.pairs, network.ladders
+    both = type(ladders.light).concatenate([ladders.light, ladders.heavy])
+    return {
+        "single": peak_kinds(network.spectra.take(network.clusters.representatives), labels, False),
+        "pair": peak_kinds(both, [labels[row] for row in np.r_[pairs.light, pairs.heavy]], True),
+        "star": peak_kinds(network.stars.spectra.take(stars), [labels[row] for row in stars], True),
+    }
+
+
+def sites_found(network, labels):
+    """Count the pairs that differ at one end or one residue, and those whose site covers the place."""
+    counts = Counter()
+    for a, b, start, end in zip(network.pairs.light, network.pairs.heavy, *network.sites, strict=True):
+        light, heavy = (np.array(labels[row].residue_masses()) for row in (a, b))
+        if len(light) == len(heavy) and len(sites := np.flatnonzero(abs(light - heavy) > 0.1)) == 1:
+            counts[
+                "residue", start < light[: sites[0]].sum() + 1 and end > light[: sites[0] + 1].sum() - 1
+            ] += 1
+        elif len(light) < len(heavy) and np.allclose(light, heavy[: len(light)]):
+            counts["end", end > light.sum() - 1] += 1
+        elif len(light) < len(heavy) and np.allclose(light, heavy[-len(light) :]):
+            counts["end", start == 0] += 1
+    return counts
+
+
+def measure_pairs(reference):
+    data = reference / "data"
+    settings = NetworkSettings(fragment_tolerance="0.5Da")
+    result = spectral_network(
+        data / "pairs/spectra.mgf", fasta=data / "fasta/contaminants.fasta", settings=settings
+    )
+    network, truth = result._network, data / "pairs/truth.tsv"
+    labels = read_labels(network, truth)
+    with tempfile.TemporaryDirectory() as folder:
+        result.write_tsv(Path(folder, "pairs.tsv"), "pairs")
+        judged = runpy.run_path(reference / "judge/score_pairs.py")["score"](truth, Path(folder, "pairs.tsv"))
+    print(
+        result.summary(), f"Aligned {network.aligned_pairs:,} of {network.possible_pairs:,} pairs\n", sep="\n"
+    )
+    print(f"{'':32}{'here':>8}{'paper':>8}")
+    print(f"{'precision of pairs, %':32}{judged['precision']:8.1f}{95:8.1f}")
+    print(f"{'recall of pairs, %':32}{judged['recall']:8.1f}{78.4:8.1f}")
+    print(
+        f"{'stars with a correct tag, %':32}{100 * share_with_a_correct_tag(network, labels):8.1f}{82:8.1f}\n"
+    )
+    sites = sites_found(network, labels)
+    for kind in ("end", "residue"):
+        print(
+            f"Site right, at one {kind}: {sites[kind, True]} of {sites[kind, True] + sites[kind, False]} pairs"
+        )
+    agree = Counter(
+        (one.evidence, one.peptide.sequence.translate(SAME) == labels[row].sequence.translate(SAME))
+        for row, one in network.reported.items()
+    )
+    for kind in ("tag", "pair"):
+        print(f"NIST's sequence, by {kind}: {agree[kind, True]} of {agree[kind, True] + agree[kind, False]}")
+    print(
+        f"\n{'peaks':8}{'b':>7}{'y':>7}{'satell.':>9}{'unexpl.':>9}{'S/N':>7}{'paper':>7}{'b score':>9}{'y score':>9}"
+    )
+    for (name, (n, share)), paper in zip(table_one(network, labels).items(), (0.27, 3.83, 2.89), strict=True):
+        counts = f"{n[0]:7.2f}{n[1]:7.2f}{n[2]:9.2f}{n[3]:9.2f}"
+        print(f"{name:8}{counts}{n[0] / n[3]:7.2f}{paper:7.2f}{share[0]:9.0%}{share[1]:9.0%}")
+
+
+def measure_runs(reference):
+    data = reference / "data"
+    for runs, fasta, fdr in (
+        ("bsa/*.mzML.gz", "contaminants.fasta", 0.05),
+        ("hek/*.mzML", "human.fasta.gz", 0.01),
+    ):
+        settings = NetworkSettings(fdr=fdr)
+        result = spectral_network(sorted(data.glob(runs)), fasta=data / "fasta" / fasta, settings=settings)
+        network = result._network
+        starred = np.flatnonzero(network.stars.degree)
+        charges = Counter(network.charges[network.clusters.representatives[starred]].tolist())
+        print(f"\n{runs}", result.summary(), f"Stars by charge: {dict(sorted(charges.items()))}", sep="\n")
+        for shift in network.shifts[:12]:
+            print(f"{shift.mass:10.3f}{shift.pairs:6}  {', '.join(shift.names) or 'unexplained'}")
+    compare_with_comet(network, sorted(data.glob("hek/*.idXML")))
+
+
+def compare_with_comet(network, ids):
+    known = read_search(ids, network.runs, network.origins, 0.01, Skips())
+    comet = {row: found[0].peptide.sequence.replace("I", "L") for row, found in known.items()}
+    labels = [[comet[row] for row in members if row in comet] for members in network.clusters.members]
+    several = [own for own in labels if len(own) > 1]
+    print(
+        f"Clusters whose Comet labels agree: {sum(len(set(own)) == 1 for own in several)} of {len(several)}"
+    )
+    ours = [(one.peptide.sequence.replace("I", "L"), labels[row]) for row, one in network.reported.items()]
+    print(
+        f"Identifications that are Comet's: {sum(a in b for a, b in ours)} of {sum(bool(b) for _, b in ours)}"
+    )
+    pairs = [(labels[a], labels[b]) for a, b in zip(network.pairs.light, network.pairs.heavy, strict=True)]
+    print("Pairs with two Comet labels:", *(f"{a[0]}/{b[0]}" for a, b in pairs if a and b))
+
+
+def measure_speed(spectra):
+    from network_workload import write_workload
+
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        command = [
+            Path(sys.executable).with_name("mixsplit"),
+            "network",
+            folder / "run.mgf",
+            "-o",
+            folder / "out",
+        ]
+        command += ["--fasta", folder / "proteins.fasta", "--threads", "2"]
+        write_workload(folder, 300, 20)
+        subprocess.run(command, check=True, capture_output=True)  # Compiles the kernels if need be.
+        write_workload(folder, spectra, 20_000)
+        before, started = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
+        subprocess.run(command, check=True)
+        wall, after = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN)
+    cpu = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    print(f"\n{spectra:,} simulated ion-trap spectra and 20,000 random proteins, on two threads")
+    print(f"wall {wall:.0f} s, CPU {cpu:.0f} s, peak memory {after.ru_maxrss / 1024:.0f} MiB")
+
+
+if __name__ == "__main__":
+    match sys.argv[1:]:
+        case ["pairs" | "runs" as topic, *rest] if len(rest) < 2:
+            (measure_pairs if topic == "pairs" else measure_runs)(Path(rest[0]) if rest else REFERENCE)
+        case ["speed", *rest] if len(rest) < 2:
+            measure_speed(int(rest[0]) if rest else 45_000)
+        case _:
+            sys.exit(__doc__)
