@@ -15,6 +15,7 @@ WORST_UFVU = 1.0
 """A curve that falls short by more than the counts vary is flagged, whatever the other fits are like."""
 FEWEST_FITS = 30
 """With fewer fits than this there is no telling an outlier, and only `WORST_UFVU` applies."""
+_STEEPEST_DECAY = 0.1
 _FEWEST_BINS = 5
 _PRIOR_ALIGNMENTS = 20
 _MEDCOUPLE_VALUES = 2000
@@ -57,7 +58,7 @@ def fit_null(histogram: Ints, target_share: float) -> Null:
 
     # For each size, the likeliest decay is the one that gives the observed mean.
     choose = gammaln(scores + SIZES[:, None]) - gammaln(scores + 1)
-    low, high = np.zeros(len(SIZES)), np.ones(len(SIZES))
+    low, high = np.full(len(SIZES), _STEEPEST_DECAY), np.ones(len(SIZES))
     for _ in range(24):
         decay = (low + high) / 2
         log_mass = choose + np.log(decay)[:, None] * scores
