@@ -9,6 +9,7 @@ The second case repeats a simulated search in which over half of the spectra are
 import sys
 import tempfile
 import time
+from itertools import pairwise
 from pathlib import Path
 
 import mixsplit
@@ -19,7 +20,8 @@ from tests.support import reference
 
 UNTIL_DRAWN = """
 const done = arguments[0];
-const wait = () => (document.querySelector("#plot .observed") ? done(performance.now()) : setTimeout(wait));
+const painted = () => requestAnimationFrame(() => setTimeout(done));
+const wait = () => (document.querySelector("#plot .observed") ? painted() : setTimeout(wait, 50));
 wait();
 """
 ACTIONS = {
@@ -31,17 +33,26 @@ ACTIONS = {
 }
 
 
-def measure(name, result, count, path, driver):
+def page_milliseconds(driver):
+    """Return the CPU time that the page's thread has used."""
+    metrics = driver.execute_cdp_cmd("Performance.getMetrics", {})["metrics"]
+    return 1000 * next(metric["value"] for metric in metrics if metric["name"] == "ThreadTime")
+
+
+def measure(name, result, count, path):
     large = mixsplit.SearchResult(tiled(result._outcome, count))
     start = time.process_time()
     write_report(large, path)
     seconds = time.process_time() - start
-    driver.get(path.as_uri())
-    times = [driver.execute_async_script(UNTIL_DRAWN)]
-    listed = driver.execute_script("return spectra.length")
-    for action in ACTIONS.values():
-        start = driver.execute_script("return performance.now()")
-        times.append(driver.execute_async_script(f"{action}; {UNTIL_DRAWN}") - start)
+    with chromium() as driver:
+        driver.execute_cdp_cmd("Performance.enable", {})
+        driver.get(path.as_uri())
+        marks = [0.0]
+        for action in ("", *ACTIONS.values()):
+            driver.execute_async_script(f"{action}; {UNTIL_DRAWN}")
+            marks.append(page_milliseconds(driver))
+        listed = driver.execute_script("return spectra.length")
+    times = [later - earlier for earlier, later in pairwise(marks)]
     mixtures = (large._outcome.verdicts == 2).sum()
     cells = [name, f"{mixtures:,}", f"{listed:,}", f"{path.stat().st_size / 1e6:.1f}", f"{seconds:.1f}"]
     print("|", " | ".join([*cells, *(f"{milliseconds:.0f}" for milliseconds in times)]), "|")
@@ -53,12 +64,12 @@ def main():
         sorted(reference("data/hek").glob("*.mzML")),
         reference("data/mixtures/orbitrap/library.msp.gz"),
     )
-    with tempfile.TemporaryDirectory() as folder, chromium() as driver:
+    with tempfile.TemporaryDirectory() as folder:
         results = {"HEK": mixsplit.search(runs, library), "Simulated": simulated_search(Path(folder))[0]}
-        print("| Data | Mixtures | Listed | MB | Write (CPU s) | Open (ms) | Sort | Search | Click |")
+        print("| Data | Mixtures | Listed | MB | Write (CPU s) | Open (CPU ms) | Sort | Search | Click |")
         print("|---" * 9 + "|")
         for name, result in results.items():
-            measure(name, result, count, Path(folder, f"{name}.html"), driver)
+            measure(name, result, count, Path(folder, f"{name}.html"))
 
 
 if __name__ == "__main__":

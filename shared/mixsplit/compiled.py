@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 from mixsplit.folders import cache_folder
@@ -16,6 +17,11 @@ from mixsplit.version import __version__
 
 F = TypeVar("F", bound=Callable[..., Any])
 log = logging.getLogger(__name__)
+
+# numba compiles a function anew for each width of integer and for each constant that it is called with.
+# Passing arguments through these keeps that to once.
+as_int = cast(Callable[[Any], int], np.int64)
+as_bool = cast(Callable[[Any], bool], np.bool_)
 
 
 def kernel(function: F) -> F:

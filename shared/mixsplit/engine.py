@@ -30,7 +30,7 @@ from mixsplit.queries import Queries, prepare_queries
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Spectra, and the peptides known to be in them: entry ``i`` of ``known`` is in ``known_in[i]``, rising."""
+    """Spectra, with known peptides: entry ``i`` of ``known`` is in spectrum ``known_in[i]``, rising."""
 
     spectra: Spectra
     parameters: Parameters

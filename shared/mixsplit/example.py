@@ -116,7 +116,8 @@ def msp_entry(ion: SimulatedIon) -> str:
     mods = "".join(f"/{site},{peptide.sequence[site]},{change}" for site, change in peptide.modifications)
     peaks = "".join(f"{mz:.4f}\t{1e4 * height:.1f}\n" for mz, height in zip(*ion.peaks, strict=True))
     return (
-        f"Name: {peptide.sequence}/{ion.charge}\nComment: Spec=Simulated Mods={len(peptide.modifications)}{mods} "
+        f"Name: {peptide.sequence}/{ion.charge}\n"
+        f"Comment: Spec=Simulated Mods={len(peptide.modifications)}{mods} "
         f"Parent={ion.mz:.4f} Protein={ion.protein}\nNum peaks: {len(ion.peaks.mz)}\n{peaks}\n"
     )
 

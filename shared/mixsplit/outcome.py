@@ -131,7 +131,7 @@ def conclude(
 def strength(confidence: Confidence) -> Floats:
     """Return one ranking of first and later components together: by PEP, then by score."""
     error = np.where(np.isnan(confidence.pep), confidence.q_value, confidence.pep)
-    return -np.log(error.clip(1e-9)) + 1e-3 * np.arctan(confidence.score / 10)
+    return np.asarray(-np.log(error.clip(1e-9)) + 1e-3 * np.arctan(confidence.score / 10))
 
 
 def _alphas(components: Array, first: Ints) -> Floats:

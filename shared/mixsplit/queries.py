@@ -125,9 +125,9 @@ def rank_peaks(level: Floats32, rank: Array) -> int:
     """Set each peak's rank, 0 for the strongest, and count the peaks; a level of -inf hides a peak."""
     count = 0
     for peak in range(len(level)):
-        stronger = np.int32(0)
+        stronger, ours = np.int32(0), level[peak]
         for other in range(len(level)):
-            stronger += np.int32(level[other] > level[peak])
+            stronger = np.int32(stronger + (level[other] > ours))
         rank[peak] = stronger
         count += level[peak] > -np.inf
     return count

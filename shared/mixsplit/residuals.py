@@ -16,7 +16,8 @@ def write_residuals(path: StrPath, outcome: Outcome) -> None:
 
     It keeps its title and the selected ion's m/z, but has no charge: that was the explained peptide's.
     """
-    about = f"MixSplit {__version__} residuals; library {outcome.manifest.hash}; settings {outcome.settings.brief()}"
+    library, settings = outcome.manifest.hash, outcome.settings.brief()
+    about = f"MixSplit {__version__} residuals; library {library}; settings {settings}"
     write_mgf(path, _residuals(outcome), [about])
 
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class SearchResult:
-    """What `mixsplit.search` returns: one row for each reported component. docs/results.md has the columns."""
+    """What `mixsplit.search` returns: one row for each reported component (see docs/results.md)."""
 
     _outcome: Outcome
     _upstream: Upstream | None = None

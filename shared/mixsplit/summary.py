@@ -30,7 +30,8 @@ def summary_lines(outcome: Outcome) -> list[str]:
         mixtures = max(pairs["TD"] + pairs["DT"] - pairs["DD"], 0) / pairs["TT"]
         peptides = (pairs["TD"] + pairs["DT"]) / (2 * pairs["TT"])
         lines.append(
-            f"Pairs that pass: {counts}; estimated FDR {mixtures:.2%} of pairs, {peptides:.2%} of their peptides."
+            f"Pairs that pass: {counts}; estimated FDR {mixtures:.2%} of pairs, "
+            f"{peptides:.2%} of their peptides."
         )
     for kind, rows, reason in zip(
         ("first", "later"), (is_first, ~is_first), outcome.confidence.fallbacks, strict=True
@@ -56,7 +57,7 @@ def _calibration_line(outcome: Outcome) -> str:
     is_given = parse_tolerance(outcome.settings.fragment_tolerance) is not None
     if calibration.suggested is None:
         origin = "as given" if is_given else "a guess from the spacing of peaks"
-        return f"Fragment tolerance {calibration.tolerance} ({origin}); too few confident matches to measure errors."
+        return f"Fragment tolerance {calibration.tolerance} ({origin}); too few matches to measure it."
     origin = "as given" if is_given else f"measured on {calibration.matches:,} matches"
     line = f"Fragment tolerance {calibration.tolerance} ({origin})"
     if not outcome.settings.recalibrate:
@@ -86,9 +87,9 @@ def _diagnosis(outcome: Outcome, is_first: Bools) -> list[str]:
         low, high = outcome.manifest.mz_range
         return [
             *lines,
-            f"Nothing passed: no library entry in the precursor windows shares a peak with its spectrum. The windows "
-            f"span m/z {spectra.window_low.min():.1f} to {spectra.window_high.max():.1f}, the library {low:.1f} to "
-            f"{high:.1f}. Check the library, or try a wider --window.",
+            "Nothing passed: there is no library entry in the precursor windows, or none with a matching "
+            f"peak. The windows span m/z {spectra.window_low.min():.1f} to {spectra.window_high.max():.1f}, "
+            f"the library {low:.1f} to {high:.1f}. Check the library, or try a wider --window.",
         ]
     is_ours = outcome.columns["source"] != "upstream"
     if (is_first & is_ours).any() and not (outcome.accepted & is_first & is_ours).any():
@@ -104,7 +105,10 @@ def _why_none(outcome: Outcome, rows: Bools, kind: str) -> str:
     ahead = int((score > score[is_decoy].max(initial=-np.inf)).sum())
     fdr = accept_at(outcome.settings)
     needed = f"at least {math.ceil(1 / fdr):,} targets" if fdr else "more targets than any search has"
-    line = f"No {kind} component passed: too few targets for this FDR. An FDR of {fdr:g} takes {needed}, and {ahead:,} score above every decoy."
+    line = (
+        f"No {kind} component passed: too few targets for this FDR. "
+        f"An FDR of {fdr:g} takes {needed}, and {ahead:,} score above every decoy."
+    )
     if ahead >= FEWEST_MATCHES:
         return f"{line} Search more runs in one call, or try --fdr {math.ceil(100 / ahead) / 100:g}."
     return f"{line} Does the library suit the sample?" if kind == "first" else line

@@ -51,7 +51,9 @@ class Table:
             array = arrays.get(name)
             if not isinstance(array, np.ndarray) or array.dtype != dtype or array.ndim != 1:
                 raise ValueError(f"{name} is not a column of {dtype}")
-        table = cls(**{name: np.require(arrays[name], requirements="CAW") for name, _, _ in cls.layout()})
+        table = cls(
+            **{name: np.require(arrays[name], requirements=["C", "A", "W"]) for name, _, _ in cls.layout()}
+        )
         for name, _, cut_by in cls.layout():
             if not cut_by and len(arrays[name]) != len(table):
                 raise ValueError(f"{name} has the wrong length")

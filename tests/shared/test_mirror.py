@@ -72,7 +72,8 @@ def test_ions_that_the_library_lacks_take_the_peaks_that_are_left():
     taken = {label: part for (_, label), (_, part) in found.items()}
     # The second isotope and the ammonia loss are too strong to be this peptide's.
     assert taken == {
-        "y6": 100, "y6 isotope +1": 30, "y6\N{MINUS SIGN}H₂O": 20, "b3": 9, "y5²⁺": 8, "a2": 7, "IF": 6, "M³⁺": 5,
+        "y6": 100, "y6 isotope +1": 30, "y6\N{MINUS SIGN}H₂O": 20, "b3": 9, "y5²⁺": 8,
+        "a2": 7, "IF": 6, "M³⁺": 5,
     }  # fmt: skip
 
 

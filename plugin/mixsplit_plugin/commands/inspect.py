@@ -12,7 +12,7 @@ PATH = click.Path(path_type=Path, readable=False)
 
 
 def parse_shards(text: str, count: int) -> list[int]:
-    """Return the shards, of a library with ``count``, that ``all``, ``none`` or a list such as ``0,2`` names."""
+    """Return which of ``count`` shards are meant by ``all``, ``none`` or a list such as ``0,2``."""
     if text in ("all", "none"):
         return list(range(count if text == "all" else 0))
     try:

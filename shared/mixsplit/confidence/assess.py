@@ -16,7 +16,7 @@ from mixsplit.settings import SearchSettings
 
 @dataclass(frozen=True, eq=False)
 class Confidence:
-    """One value for each component. ``fallbacks`` says, for first and later ones, why rescoring was not used."""
+    """One value for each component. ``fallbacks`` says why first, and later, ones were not rescored."""
 
     score: Floats
     q_value: Floats

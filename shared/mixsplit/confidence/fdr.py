@@ -63,7 +63,7 @@ def posterior_errors(scores: Floats, is_decoy: Bools, counted: Bools) -> Floats:
 
 
 def group_q_values(scores: Floats, is_decoy: Bools, groups: Ints) -> Floats:
-    """Return for each match the q-value of its group, such as its peptide, which its best match stands for."""
+    """Return the q-value of each match's group, such as its peptide; a group's best match stands for it."""
     _, first, group = np.unique(groups, return_index=True, return_inverse=True)
     best = np.full(len(first), -np.inf)
     np.maximum.at(best, group, scores)

@@ -64,4 +64,5 @@ def peptide_groups(entries: Entries, letters: Array) -> Ints:
     """Return a number that all forms of a peptide share with their shuffles: a hash of the composition."""
     codes = np.random.default_rng(0).integers(2**40, size=256)
     codes[ord("I")] = codes[ord("L")]
-    return np.diff(np.r_[0, np.cumsum(codes[letters][entries.residues])][entries.residue_offsets])
+    sums: Ints = np.r_[0, np.cumsum(codes[letters][entries.residues])]
+    return np.diff(sums[entries.residue_offsets])

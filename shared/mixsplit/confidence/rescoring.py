@@ -1,7 +1,7 @@
 """Semi-supervised rescoring: a linear model learns to tell confident targets from decoys.
 
-No component is scored by a model that has seen its peptide, or that peptide's decoy. The split into folds
-is drawn several times and the scores averaged, which steadies small data sets.
+No component is scored by a model that has seen its peptide, or that peptide's decoy. For a small data set the
+split into folds is drawn several times and the scores averaged, which steadies them.
 """
 
 import warnings
@@ -37,7 +37,8 @@ def rescore(
     rng = np.random.default_rng(seed)
     _, group = np.unique(groups, return_inverse=True)
     scores = np.zeros(len(fixed))
-    for _ in range(DRAWS):
+    draws = DRAWS if usable.sum() < 4 * MOST_EXAMPLES else 1
+    for _ in range(draws):
         fold_of = (rng.permutation(group.max(initial=0) + 1) % FOLDS)[group]
         for fold in range(FOLDS):
             training = np.flatnonzero(usable & (fold_of != fold))
@@ -45,7 +46,7 @@ def rescore(
             if model is None:
                 return Rescored(fixed, "too few confident matches or decoys to learn from")
             held_out = fold_of == fold
-            scores[held_out] += ((features[held_out] * model[0]).sum(axis=1) + model[1]) / DRAWS
+            scores[held_out] += ((features[held_out] * model[0]).sum(axis=1) + model[1]) / draws
     return Rescored(scores)
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mixsplit.arrays import Array, Floats, Floats32, Ints, offsets_of
-from mixsplit.compiled import kernel, lean
+from mixsplit.compiled import as_int, kernel, lean
 from mixsplit.fragments import (
     INTACT,
     LESS_AMMONIA,
@@ -180,14 +180,14 @@ def _annotate(
         for site in range(len(residues)):
             labile[site] = labile_kinds[residues[site]]
         fine = _is_fine(source, prefixes, len(residues))
-        explained = _explain_all(source, prefixes, labile[: len(residues)], np.int64(charge[entry]), fine)
+        explained = _explain_all(source, prefixes, labile[: len(residues)], as_int(charge[entry]), fine)
 
         best, count, whole = kept[entry], 0, 0.0
         for peak in range(a, b):
             height = sources.intensity[peak]
             whole += height**2
             if sources.ion[peak] != UNEXPLAINED:
-                exact = ion_mz(prefixes, np.int64(sources.ion[peak]))
+                exact = ion_mz(prefixes, as_int(sources.ion[peak]))
                 sources.mz[peak] = exact + (0.0 if fine else COARSE_ERROR_KEPT * (sources.mz[peak] - exact))
             elif explained >= FEWEST_EXPLAINED:
                 continue

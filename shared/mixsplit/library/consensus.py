@@ -72,6 +72,6 @@ def merge_replicates(entries: Entries, starts: Ints) -> Entries:
         "ion_mobility": mean(entries.ion_mobility),
         "peak_offsets": peak_offsets,
         "peak_mz": entries.peak_mz[first[kept]],
-        "peak_weight": unit_weights(peak_offsets, weight[kept] ** 2),
+        "peak_weight": unit_weights(peak_offsets, weight[kept].astype(float) ** 2),
         "peak_ion": entries.peak_ion[first[kept]],
     })  # fmt: skip

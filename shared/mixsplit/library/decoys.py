@@ -6,8 +6,8 @@ A decoy must meet the same chance matches as a wrong target. Most of those are a
 
 import numpy as np
 
-from mixsplit.arrays import Array, Bools, Floats, Floats32, Ints
-from mixsplit.compiled import kernel, lean
+from mixsplit.arrays import Array, Bools, Floats, Ints
+from mixsplit.compiled import as_int, kernel, lean
 from mixsplit.fragments import UNEXPLAINED, fill_prefixes, ion_mz
 from mixsplit.library.alphabet import LETTERS
 from mixsplit.library.entries import DECOY_PREFIX, Entries, Sequences, protein_columns
@@ -108,7 +108,7 @@ def _shuffle_all(
                 trial[site] = peptide[site]
             for site in range(last - 1, first, -1):
                 state = _mixed(state)
-                other = first + np.int64(state % np.uint64(site - first + 1))
+                other = first + as_int(state % np.uint64(site - first + 1))
                 trial[site], trial[other] = trial[other], trial[site]
             worst, ours = 0.0, _ladder_bits(trial, masses)
             for other in range(isobaric[place, 0], isobaric[place, 1]):
@@ -149,4 +149,4 @@ def _add_ion_mz(sequences: Sequences, peak_offsets: Ints, ions: Array, sign: int
         fill_prefixes(residues, sequences.masses, prefixes)
         for peak in range(peak_offsets[entry], peak_offsets[entry + 1]):
             if ions[peak] != UNEXPLAINED:
-                mz[peak] += sign * ion_mz(prefixes, np.int64(ions[peak]))
+                mz[peak] += sign * ion_mz(prefixes, as_int(ions[peak]))

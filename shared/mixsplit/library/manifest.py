@@ -72,7 +72,7 @@ class Manifest:
             if found["format"] != FORMAT_NAME:
                 raise ValueError("it is not MixSplit's")
             if found["format_version"] > FORMAT_VERSION:
-                cause = f"has format version {found['format_version']}, but this MixSplit reads up to {FORMAT_VERSION}"
+                cause = f"has format version {found['format_version']}, newer than {FORMAT_VERSION}"
                 raise IncompatibleInputError(path, f"{cause}; upgrade MixSplit")
             shards = tuple(ShardInfo(**_known(ShardInfo, shard)) for shard in found["shards"])
             manifest = cls(**{**_known(cls, found), "shards": shards})
@@ -88,12 +88,11 @@ class Manifest:
 def _known(kind: type, found: dict[str, Any]) -> dict[str, Any]:
     """Return the values that are fields of a dataclass, after checking their outer types."""
     values = {}
+    in_json: dict[type, Any] = {float: (int, float), tuple: list}
     for declared in dataclasses.fields(kind):
         if declared.name in found:
             expected: Any = getattr(declared.type, "__origin__", declared.type)
-            if not isinstance(
-                found[declared.name], {float: (int, float), tuple: list}.get(expected, expected)
-            ):
+            if not isinstance(found[declared.name], in_json.get(expected, expected)):
                 raise TypeError(f"{declared.name} has the wrong type")
             values[declared.name] = found[declared.name]
     return values

@@ -41,17 +41,20 @@ def _spread(source: Floats, target: Floats, share: float, count: int) -> None:
 
 
 @kernel
-def tail_probability(gain: Array, steps: Ints, shares: Floats, mass: int, threshold: int) -> float:
+def tail_probability(
+    gain: Array, steps: Ints, shares: Floats, mass: int, threshold: int, most_budget: int
+) -> float:
     """Return the total probability of the paths to ``mass`` that score at least ``threshold``.
 
     ``steps`` is in rising order. On a full PRM spectrum this is MixGF's single probability; on that of the
-    peaks which earlier peptides leave, its conditional probability.
+    peaks which earlier peptides leave, its conditional probability. The cost grows with the budget, and
+    past ``most_budget`` the answer is NaN.
     """
     to_go = np.empty(mass + steps[-1] + 1, np.int32)
     fill_to_go(gain, steps, mass, to_go)
     budget = to_go[0] - threshold
-    if budget < 0:
-        return 0.0
+    if not 0 <= budget <= most_budget:
+        return 0.0 if budget < 0 else np.nan
     ring = 1
     while ring <= steps[-1]:
         ring *= 2

@@ -32,7 +32,7 @@ class RandomPeptides(NamedTuple):
 
 
 class StepScores(NamedTuple):
-    """What a step earns beside its node: always, and if its accurate masses agree within ``reach``, or not."""
+    """What a step earns beside its node: always, and as its accurate masses agree within ``reach``."""
 
     always: int
     agreeing: int
@@ -48,7 +48,8 @@ def random_peptides(residue_masses: Floats, residue_shares: Floats) -> RandomPep
 @lru_cache(8)
 def _random_peptides(masses_bytes: bytes, shares_bytes: bytes) -> RandomPeptides:
     masses, kind = np.unique(np.frombuffer(masses_bytes).round(4), return_inverse=True)
-    shares = np.bincount(kind, np.frombuffer(shares_bytes)) * (masses >= 1) * (masses <= HEAVIEST_RESIDUE)
+    shares: Array = np.bincount(kind, np.frombuffer(shares_bytes))
+    shares[(masses < 1) | (masses > HEAVIEST_RESIDUE)] = 0
     kept = np.sort(np.argsort(-shares, kind="stable")[: max(min(np.count_nonzero(shares), MOST_RESIDUES), 1)])
     masses, shares = masses[kept].clip(1, HEAVIEST_RESIDUE), shares[kept] + 1e-12
     steps, shares = (masses * NOMINAL_SCALE + 0.5).astype(np.int64), shares / shares.sum()
@@ -77,7 +78,7 @@ def nominal_mass(prefixes: Floats) -> int:
 
 
 @lean
-def _edge(before: float, after: float, defect: float, scores: StepScores) -> np.int32:
+def _edge(before: float, after: float, defect: np.float32, scores: StepScores) -> np.int32:
     """Return a step's score beside its node; an end without evidence is NaN, and compares as neither."""
     error, reach = abs(after - before - defect), np.float32(scores.reach)
     agreeing = np.int32(scores.agreeing) if error <= reach else np.int32(0)

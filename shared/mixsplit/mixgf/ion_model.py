@@ -14,10 +14,10 @@ from mixsplit.peptide import AMMONIA, CARBON_MONOXIDE, ISOTOPE_STEP, PROTON, WAT
 
 HIGH, LOW = 0, 1
 ION_NAMES = ("y", "b", "y2+", "b2+", "y3+", "y+i", "b+i", "a", "y-H2O", "b-H2O", "y-NH3", "b-NH3")
-IS_SUFFIX = (True, False, True, False, True, True, False, False, True, False, True, False)
-ION_CHARGES = (1, 1, 2, 2, 3, 1, 1, 1, 1, 1, 1, 1)
-ION_SHIFTS = (0.0, 0.0, 0.0, 0.0, 0.0, ISOTOPE_STEP, ISOTOPE_STEP, -CARBON_MONOXIDE, -WATER, -WATER, -AMMONIA,
-              -AMMONIA)  # fmt: skip
+IS_SUFFIX = np.array([name.startswith("y") for name in ION_NAMES])
+ION_CHARGES = np.array([1, 1, 2, 2, 3, 1, 1, 1, 1, 1, 1, 1])
+ION_SHIFTS = np.array([0] * 5 + [ISOTOPE_STEP] * 2 + [-CARBON_MONOXIDE] + [-WATER] * 2 + [-AMMONIA] * 2)
+_PER_CHARGE = 1 / ION_CHARGES
 ION_COUNT = len(ION_NAMES)
 LEADING_IONS = 4
 """The first ions of the list can propose a prefix mass; the others only support one."""
@@ -51,7 +51,8 @@ def table_for(role: int, charge: int, mass: float) -> tuple[int, int, int]:
 def ion_position(ion: int, prefix: float, parent_mass: float) -> float:
     """Return the m/z of an ion from the cleavage after ``prefix`` Da of residues."""
     mass = parent_mass - prefix if IS_SUFFIX[ion] else prefix
-    return (mass + ION_SHIFTS[ion]) / ION_CHARGES[ion] + PROTON
+    position: float = (mass + ION_SHIFTS[ion]) * _PER_CHARGE[ion] + PROTON
+    return position
 
 
 @cache

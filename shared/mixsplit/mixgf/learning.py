@@ -3,7 +3,7 @@
 import numpy as np
 
 from mixsplit.arrays import Array, Floats, Floats32, Ints
-from mixsplit.compiled import lean
+from mixsplit.compiled import as_int, lean
 from mixsplit.fragments import fill_prefixes
 from mixsplit.library.entries import Sequences
 from mixsplit.limits import MAX_PEPTIDE_LENGTH
@@ -50,8 +50,8 @@ def _count_ions(
         classify_peaks(level[: len(query.mz)], classes)
         residues = sequences.residues[sequences.offsets[row] : sequences.offsets[row + 1]]
         fill_prefixes(residues, sequences.masses, prefixes)
-        mass, charge = prefixes[len(residues)], np.int64(charges[row])
-        table = counts[table_for(np.int64(LOW if ranks[row] else HIGH), charge, mass)]
+        mass, charge = prefixes[len(residues)], as_int(charges[row])
+        table: Floats = counts[table_for(as_int(LOW if ranks[row] else HIGH), charge, mass)]
         for prefix in prefixes[1 : len(residues)]:
             for ion in range(ION_COUNT):
                 peak = find_peak(query, ion_position(ion, prefix, mass)) if ION_CHARGES[ion] <= charge else -1

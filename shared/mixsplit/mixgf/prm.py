@@ -135,5 +135,5 @@ def prm_peaks(
     prm = empty_prm(max(parent_mass, 0), len(kept))
     fill_prm(query, query.level, table, float(parent_mass), int(charge), prm)
     positions = np.flatnonzero(prm.score > 0)
-    masses = positions + prm.defect[positions].astype(np.float64)
+    masses = prm.defect[positions].astype(np.float64) + positions
     return masses, prm.score[positions].astype(np.float64)

@@ -2,7 +2,8 @@
 
 The first component gets its single probability, under the high-abundance model. Each later one gets its
 conditional probability, under the low-abundance model, on the re-ranked peaks that those before it leave.
-Their product stands for the joint probability, unless the exact one is asked for.
+Their product stands for the joint probability, unless the exact one is asked for: then the second
+component's conditional probability is the joint one over the single one.
 """
 
 from typing import NamedTuple
@@ -11,11 +12,11 @@ import numpy as np
 
 from mixsplit.arrays import Array, Floats, Floats32, Ints
 from mixsplit.batch import Parameters
-from mixsplit.compiled import kernel, lean
+from mixsplit.compiled import as_int, kernel, lean
 from mixsplit.fragments import fill_prefixes
 from mixsplit.library.entries import Entries, Sequences
 from mixsplit.limits import MAX_PEPTIDE_LENGTH
-from mixsplit.mixgf.generating import tail_probability
+from mixsplit.mixgf.generating import fill_to_go, tail_probability
 from mixsplit.mixgf.graph import (
     HEAVIEST_PEPTIDE,
     RandomPeptides,
@@ -31,6 +32,9 @@ from mixsplit.queries import Accuracy, Queries, query_at
 
 HOPELESS = -3.0
 """MixGF is skipped, for targets and decoys alike, below this log-odds less log(candidates)."""
+DOUBTFUL, DOUBTFUL_BUDGET = 2.0, 24
+"""Below these log-odds only a very small probability could matter, so only a narrow tail is computed."""
+_ANY_BUDGET = 4096
 _RARE_RESIDUE = 0.01
 """A peptide with residues outside the alphabet is given at least this probability for each of its own."""
 _MOST_JOINT_CELLS = 2**27
@@ -75,9 +79,9 @@ def add_probabilities(
         return
     sizes = mass[worthwhile].max(), np.diff(queries.offsets).max()
     scoring = make_scoring(parameters, *sizes)
-    _fill_probabilities(
-        queries, sequences, entries.charge, owners, np.flatnonzero(worthwhile), scoring, components
-    )
+    rows = np.flatnonzero(worthwhile)
+    budgets = np.where((odds > DOUBTFUL) | (components["is_known"] > 0), _ANY_BUDGET, DOUBTFUL_BUDGET)
+    _fill_probabilities(queries, sequences, entries.charge, owners, rows, budgets, scoring, components)
 
     joint = components["mixgf_log10_joint"]
     joint[:] = components["mixgf_log10_p"]
@@ -91,13 +95,14 @@ def add_probabilities(
                 exact = joint_log10_p(
                     queries, spectrum, sequences, entries.charge, row - 1, row, scoring, second
                 )
-                joint[row] = joint[row] if exact is None else exact
+                if exact is not None:
+                    joint[row], components["mixgf_log10_p"][row] = exact, min(exact - joint[row - 1], 0)
 
 
 @lean
 def score_peptide(
-    queries: Queries, spectrum: int, owners: Array, earlier: int, residues: Array, masses: Floats, charge: int,
-    role: int, scoring: Scoring,
+    queries: Queries, spectrum: int, owners: Array, earlier: int, residues: Array, masses: Floats,
+    charge: int, role: int, scoring: Scoring,
 ) -> tuple[int, int]:  # fmt: skip
     """Build the graph without the peaks of ``earlier`` components; return the peptide's mass and score."""
     query = query_at(queries, spectrum)
@@ -119,24 +124,25 @@ def score_peptide(
 @lean
 def _log10_p(tail: float, total: float, length: int) -> float:
     """Return a tail as a share of all peptides of that mass."""
-    return min((np.log10(tail) if tail > 0 else length * np.log10(_RARE_RESIDUE)) - np.log10(total), 0.0)
+    log_tail = length * np.log10(_RARE_RESIDUE) if tail == 0 else np.log10(tail)
+    return float(np.minimum(log_tail - np.log10(total), 0.0))
 
 
 @kernel
 def _fill_probabilities(
-    queries: Queries, sequences: Sequences, charges: Array, owners: Array, rows: Ints, scoring: Scoring,
-    components: Array,
+    queries: Queries, sequences: Sequences, charges: Array, owners: Array, rows: Ints, budgets: Ints,
+    scoring: Scoring, components: Array,
 ) -> None:  # fmt: skip
     steps, _, shares, totals = scoring.residues
     for row in rows:
         component = components[row]
-        rank, charge = np.int64(component["rank"]), np.int64(charges[row])
+        rank, charge = as_int(component["rank"]), as_int(charges[row])
         residues = sequences.residues[sequences.offsets[row] : sequences.offsets[row + 1]]
         mass, score = score_peptide(
-            queries, np.int64(component["spectrum"]), owners, rank, residues, sequences.masses, charge,
-            np.int64(LOW if rank else HIGH), scoring,
+            queries, as_int(component["spectrum"]), owners, rank, residues, sequences.masses, charge,
+            as_int(LOW if rank else HIGH), scoring,
         )  # fmt: skip
-        tail = tail_probability(scoring.gain, steps, shares, mass, score)
+        tail = tail_probability(scoring.gain, steps, shares, mass, score, budgets[row])
         component["mixgf_score"] = score
         component["mixgf_log10_p"] = _log10_p(tail, totals[min(mass, len(totals) - 1)], len(residues))
 
@@ -157,8 +163,9 @@ def joint_log10_p(
         graphs.append(Graph(scoring.gain, scoring.node, mass))
         sites.append((sequences.masses[residues] * NOMINAL_SCALE + 0.5).astype(np.int64).clip(1).cumsum())
         threshold, total = threshold + score, total * totals[min(mass, len(totals) - 1)]
-        best += int(scoring.node[:mass].max()) * len(residues)
-    threshold -= int(low.node[np.intersect1d(*sites)].sum())
+        fill_to_go(scoring.gain, steps, mass, to_go := np.empty(mass + 1, np.int32))
+        best += int(to_go[0])
+    threshold -= int(low.node[np.intersect1d(sites[0], sites[1])].sum())
     if (steps[-1] + 1) ** 2 * (best - threshold) > _MOST_JOINT_CELLS:
         return None
     tail = joint_tail_probability(graphs[0], graphs[1], steps, shares, threshold)

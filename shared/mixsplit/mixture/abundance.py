@@ -43,7 +43,7 @@ def fit_abundances(queries: Queries, pool: Entries, matches: Matches, components
 
 @lean
 def solve_nnls(gram: Floats, dots: Floats, count: int, fitted: Floats) -> float:
-    """Minimise ``|y - X b|`` over ``b >= 0`` by coordinate descent, given ``X'X`` and ``X'y``; return ``b.X'y``."""
+    """Minimise ``|y - X b|`` over ``b >= 0`` by coordinate descent on ``X'X`` and ``X'y``; return b.X'y."""
     for one in range(count):
         fitted[one] = 0.0
     for _ in range(500):

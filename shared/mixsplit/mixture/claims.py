@@ -3,7 +3,7 @@
 import numpy as np
 
 from mixsplit.arrays import Array, Floats, Floats32
-from mixsplit.compiled import lean
+from mixsplit.compiled import as_int, lean
 from mixsplit.fragments import INTACT, LESS_CO, LOSS_MASSES
 from mixsplit.peptide import ISOTOPE_STEP, PROTON, WATER
 from mixsplit.queries import Queries, find_peak
@@ -45,7 +45,7 @@ def claim_library_peaks(
             _claim(
                 query,
                 np.float64(mz[theirs]),
-                max(np.int64(ions[theirs] >> 24 & 15), 1),
+                max(as_int(ions[theirs] >> 24 & 15), 1),
                 np.inf,
                 ceiling,
                 owner,

@@ -10,7 +10,7 @@ import numpy as np
 
 from mixsplit.arrays import Array, Bools, Floats, Floats32, Ints
 from mixsplit.batch import Parameters
-from mixsplit.compiled import inlined, lean
+from mixsplit.compiled import as_int, inlined, lean
 from mixsplit.findings import COMPONENT
 from mixsplit.fragments import fill_prefixes
 from mixsplit.library.entries import Entries, Fragments, Sequences
@@ -78,13 +78,22 @@ def choose_components(
     components["candidates"] = searched[:, None]
     owners = np.zeros(len(queries.mz), np.uint8)
     room = _Round(
-        np.empty(matches.entry.shape[1], np.bool_), np.empty(CONTENDERS + 2, np.int64), np.empty(CONTENDERS + 2),
-        np.empty((CONTENDERS + 2, 4)), np.empty(MAX_PEPTIDE_LENGTH + 1),
-    )  # fmt: skip
+        np.empty(matches.entry.shape[1], np.bool_),
+        np.empty(CONTENDERS + 2, np.int64),
+        np.empty(CONTENDERS + 2),
+        np.empty((CONTENDERS + 2, 4)),
+        np.empty(MAX_PEPTIDE_LENGTH + 1),
+    )
     entries = _Pool(
-        pool.fragments, pool.sequences(parameters.residue_masses), pool.peak_ion, pool.precursor_mz, pool.charge,
-        pool.is_decoy, pool.replicates == 0, parameters.intensity_spread,
-    )  # fmt: skip
+        pool.fragments,
+        pool.sequences(parameters.residue_masses),
+        pool.peak_ion,
+        pool.precursor_mz,
+        pool.charge,
+        pool.is_decoy,
+        pool.replicates == 0,
+        parameters.intensity_spread,
+    )
     residual = empty_residual(np.diff(queries.offsets).max(initial=0))
     _choose_all(
         queries,
@@ -214,8 +223,8 @@ def _retire(pool: _Pool, entries: Ints, precursors: Array, chosen: int, is_spent
 
 @lean
 def _record(
-    query: Queries, pool: _Pool, entry: int, partners: Array, precursor: Any, residual: Residual, prefixes: Floats,
-    owners: Array, component: Any,
+    query: Queries, pool: _Pool, entry: int, partners: Array, precursor: Any, residual: Residual,
+    prefixes: Floats, owners: Array, component: Any,
 ) -> None:  # fmt: skip
     """Describe the winner, and let it claim its peaks."""
     component["precursor_error_ppm"], component["isotope_error"] = (
@@ -227,7 +236,7 @@ def _record(
     mz, weight = _peaks_of(pool, entry)
     residues = pool.sequences.residues[pool.sequences.offsets[entry] : pool.sequences.offsets[entry + 1]]
     fill_prefixes(residues, pool.sequences.masses, prefixes)
-    prefixes, charge = prefixes[: len(residues) + 1], np.int64(pool.charge[entry])
+    prefixes, charge = prefixes[: len(residues) + 1], as_int(pool.charge[entry])
     describe_peaks(query, residual.level[: len(query.mz)], mz, weight, partners, component)
     describe_ladder(query, residual, prefixes, charge, component)
     scale, owner = np.float64(component["scale"]), component["rank"] + 1

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mixsplit.arrays import Array, Floats32
-from mixsplit.compiled import lean
+from mixsplit.compiled import as_bool, as_int, lean
 from mixsplit.fragments import ion_parts
 from mixsplit.library.entries import MAX_ENTRY_PEAKS
 from mixsplit.queries import NO_PEAK, Queries, rank_peaks
@@ -77,9 +77,9 @@ def fill_surprise(query: Queries, level: Floats32, rank: Array, surprise: Floats
 def fill_chance(query: Queries, level: Floats32, chance: Floats32) -> None:
     """Set the density, over log intensity, with which a random fragment meets a peak like each one."""
     for peak in range(len(level)):
-        alike = np.int32(0)
+        alike, ours = np.int32(0), level[peak]
         for other in range(len(level)):
-            alike += np.int32(abs(level[other] - level[peak]) < np.float32(_LEVEL_REACH))
+            alike = np.int32(alike + (abs(level[other] - ours) < np.float32(_LEVEL_REACH)))
         meetings = query.crowding[peak] * _T3_WIDTH * query.spread[peak]
         chance[peak] = meetings / (1 + meetings) * (alike + 1) / (2 * _LEVEL_REACH * (len(level) + 2))
 
@@ -97,7 +97,7 @@ def detection_floor(query: Queries, rank: Array) -> float:
 
 @lean
 def _t3(deviation: float) -> float:
-    return 1 / (1 + deviation * deviation / 3) ** 2
+    return 9 / (3 + deviation * deviation) ** 2
 
 
 @lean
@@ -119,7 +119,7 @@ def _gather_terms(
             term["detected"] = detected * (1 - _WEAK_PEAK_LOSS * max(1 - weight[theirs] / weight[0], 0))
             term["ratio"] = term["odds"] = 0.0
             if is_match:
-                _, _, loss, _, isotope = ion_parts(np.int64(ions[theirs]))
+                _, _, loss, _, isotope = ion_parts(as_int(ions[theirs]))
                 chance = residual.chance[ours] * (_ISOTOPE_ECHO if isotope else _LOSS_ECHO if loss else 1.0)
                 error = (query.mz[ours] - mz[theirs]) / query.spread[ours]
                 term["ratio"], term["odds"] = (
@@ -137,15 +137,16 @@ def _log_likelihood(
     terms: Array, scale: float, floor: float, spread: float, is_relative: bool
 ) -> tuple[float, float]:
     """Return the log-likelihood ratio against chance at one scale, and the part of it that is against."""
-    lift = np.exp(min(_STEEPNESS / spread * (scale - floor), 300.0))
-    looseness = _RELATIVE_LOOSENESS if is_relative else 1.0
+    lift = np.exp(min(_STEEPNESS / spread * (scale - floor), 200.0))
+    narrowness = 1 / _RELATIVE_LOOSENESS if is_relative else 1.0
+    precision = narrowness / spread
     likelihood = against = 1.0
     for term in terms:
         detected, height = _RELATIVE_DETECTED if is_relative else term["detected"], term["height"] * lift
-        missed = 1 - detected * height / (1 + height)
-        factor = missed + detected * term["odds"] / looseness * _t3(
-            (term["ratio"] - scale) / (spread * looseness)
-        )
+        # P(missed) + P(found) * odds * t3(deviation), over one denominator.
+        tail = (3 + ((term["ratio"] - scale) * precision) ** 2) ** 2
+        found = 9 * narrowness * detected * term["odds"] * (1 + height)
+        factor = ((1 + height - detected * height) * tail + found) / ((1 + height) * tail)
         likelihood *= min(factor, _MOST_ODDS)
         against *= min(factor, 1.0)
     return np.log(likelihood), -np.log(against)
@@ -156,7 +157,7 @@ def weigh(
     query: Queries, residual: Residual, floor: float, mz: Floats32, weight: Floats32, ions: Array,
     partners: Array, spread: float, detected: float,
 ) -> tuple[float, float, float, float]:  # fmt: skip
-    """Return a candidate's evidence, the part of it that is against, the log scale that gives it, and its fit.
+    """Return a candidate's evidence, the part of it that is against, its log scale, and its fit.
 
     Fit is the evidence less that of a mere relative of the candidate, which has half of its peaks at
     looser intensities. The peaks that are seen are the lucky ones, so lower scales are tried too.
@@ -166,9 +167,9 @@ def weigh(
         return -np.inf, 0.0, 0.0, 0.0
     terms, best, best_against, best_scale = residual.terms[:count], -np.inf, 0.0, guess
     for step in _SCALE_STEPS:
-        evidence, against = _log_likelihood(terms, guess + step, floor, spread, np.bool_(False))
+        evidence, against = _log_likelihood(terms, guess + step, floor, spread, as_bool(False))
         if evidence < best:
             break
         best, best_against, best_scale = evidence, against, guess + step
-    relative, _ = _log_likelihood(terms, guess + _SCALE_STEPS[1] / 2, floor, spread, np.bool_(True))
+    relative, _ = _log_likelihood(terms, guess + _SCALE_STEPS[1] / 2, floor, spread, as_bool(True))
     return best, best_against, best_scale, best - relative

@@ -4,7 +4,7 @@ import numpy as np
 
 from mixsplit.arrays import Array, Floats, Floats32, Ints
 from mixsplit.batch import Spectra
-from mixsplit.compiled import lean
+from mixsplit.compiled import as_int, lean
 from mixsplit.library.entries import Entries
 from mixsplit.peptide import ISOTOPE_STEP
 
@@ -32,7 +32,7 @@ def precursor_evidence(spectra: Spectra, pool: Entries, candidates: Ints, spread
 
 @lean
 def selected_ion_match(selected: float, mz: float, charge: int, spread: float) -> tuple[float, int, float]:
-    """Return the error in ppm and in isotopes, and the log-odds over a candidate that is merely in the window."""
+    """Return the error in ppm and in isotopes, and the log-odds over merely being in the window."""
     isotope = min(max(int(np.floor((selected - mz) * charge / ISOTOPE_STEP + 0.5)), -1), 3)
     error = (selected - mz - isotope * ISOTOPE_STEP / charge) / mz * 1e6
     if spread <= 0:
@@ -85,7 +85,7 @@ def _fill(
             record["error_ppm"] = record["isotope"] = record["envelope"] = np.nan
             if entry < 0 or pool_charge[entry] == 0:
                 continue
-            mz, charge = pool_mz[entry], np.int64(pool_charge[entry])
+            mz, charge = pool_mz[entry], as_int(pool_charge[entry])
             if selected[spectrum] > 0 and (
                 charges[spectrum] == 0 or charges[spectrum] >> min(charge, 62) & 1
             ):

@@ -1,0 +1,130 @@
+"""The experiments of the M-SPLIT paper, on the two mixture sets.
+
+    python benchmarks/msplit.py
+
+It uses the product's filter, matching and pair search alone, without evidence, MixGF or decoys, and with the
+paper's 500 candidates. The data is read from ../shared.
+"""
+
+import csv
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import mixsplit
+from mixsplit.calibration import accuracy_of
+from mixsplit.library.shards import SpectrumShard, cut_shards
+from mixsplit.library.store import open_library
+from mixsplit.loading import load_runs
+from mixsplit.mixture.filter import BY_PROJECTED_COSINE, filter_shard
+from mixsplit.mixture.matching import match_candidates
+from mixsplit.mixture.pairs import best_pairs
+from mixsplit.progress import silent
+from mixsplit.queries import prepare_queries
+from mixsplit.searching import starting_parameters
+from mixsplit.tolerance import Tolerance
+
+MIXTURES = Path(__file__).resolve().parents[2] / "shared/data/mixtures"
+TOLERANCES = {"iontrap": Tolerance(da=0.5), "orbitrap": Tolerance(da=0.02)}
+LEVELS = ("1", "0.5", "0.2", "0.1")
+
+
+def load(name, **changes):
+    """Return a set's target entries, their sequences, its spectra with their truth, and the parameters."""
+    folder, settings = MIXTURES / name, mixsplit.SearchSettings(window="open", **changes)
+    with tempfile.TemporaryDirectory() as scratch:
+        mixsplit.build_library(folder / "library.msp.gz", path := Path(scratch, "library.mixlib"))
+        library = open_library(path)
+        table = library.shard(0).table
+    targets, alphabet = table.take(np.flatnonzero(~table.is_decoy)), library.alphabet
+    peptides = alphabet.decode(targets.residue_offsets, targets.residues)
+    runs = load_runs([folder / "queries.mgf.gz"], settings, silent)
+    with (folder / "truth.tsv").open() as file:
+        truth = {row["spectrum_id"]: row for row in csv.DictReader(file, delimiter="\t")}
+    parameters = starting_parameters(library, alphabet, settings).changed(
+        accuracy=accuracy_of(TOLERANCES[name])
+    )
+    sequences = np.array([peptide.sequence.replace("I", "L") for peptide in peptides])
+    return targets, sequences, runs.spectra, [truth[title] for title in runs.native_ids], parameters
+
+
+def ranked(spectra, targets, parameters):
+    """Return the queries, and their candidates in falling projected cosine."""
+    queries = prepare_queries(spectra.peak_offsets, spectra.mz, spectra.intensity, parameters.accuracy)
+    shard = SpectrumShard(cut_shards(targets.precursor_mz, 1)[0], targets, len(parameters.residue_masses))
+    lists = filter_shard(spectra, queries, shard, parameters, own_rows_only=True)
+    order = np.argsort(-lists.scores[:, BY_PROJECTED_COSINE], axis=1)
+    return queries, np.take_along_axis(lists.rows[:, BY_PROJECTED_COSINE], order, 1)
+
+
+def iterative_second(spectra, targets, matches, parameters):
+    """Return the best entry once the peaks of the best one are removed."""
+    kept = np.ones(len(spectra.mz), bool)
+    for spectrum, entry in enumerate(matches.entry[:, 0]):
+        peaks = matches.peak[spectrum, 0, : np.diff(targets.peak_offsets[entry : entry + 2])[0]]
+        kept[spectra.peak_offsets[spectrum] + peaks[peaks >= 0]] = False
+    left = {"mz": spectra.mz[kept], "intensity": spectra.intensity[kept]}
+    offsets = np.r_[0, np.cumsum(kept)][spectra.peak_offsets]
+    return ranked(spectra.of(**{**spectra.arrays(), **left, "peak_offsets": offsets}), targets, parameters)[
+        1
+    ][:, 0]
+
+
+def experiment(targets, sequences, spectra, cases, parameters):
+    """Return one column of the table."""
+    queries, candidates = ranked(spectra, targets, parameters)
+    matches = match_candidates(queries, targets.fragments, candidates)
+    pairs = best_pairs(queries, targets.fragments, targets.sequences(parameters.residue_masses), matches)
+    rows = np.arange(len(cases))
+    a, b = (np.array([case[which].replace("I", "L") for case in cases]) for which in ("first", "second"))
+    first, second = (candidates[rows, pairs[which]] for which in ("first", "second"))
+
+    def right(one, other):
+        one, other = sequences[one], sequences[other]
+        return ((one == a) & (other == b)) | ((one == b) & (other == a))
+
+    def errors(estimate):
+        # The estimates compare ion currents; the truth compares Euclidean norms.
+        norms = np.sqrt(np.add.reduceat(targets.peak_weight**4, targets.peak_offsets[:-1]))
+        logs = np.log2(estimate.clip(1e-6) * norms[second] / norms[first]) * np.where(
+            sequences[first] == a, 1, -1
+        )
+        logs = logs[right(first, second)] - np.log2(float(cases[0]["alpha"]))
+        return f"{logs.mean():+.2f} ({logs.std():.2f})"
+
+    listed = np.where(candidates >= 0, sequences[candidates], "")
+    ranks = [
+        np.where((listed == true[:, None]).any(1), (listed == true[:, None]).argmax(1) + 1, 501)
+        for true in (a, b)
+    ]
+    worst = np.maximum(*ranks)
+    iterative = right(candidates[:, 0], iterative_second(spectra, targets, matches, parameters))
+    return {
+        "right pair, branch and bound (%)": f"{100 * right(first, second).mean():.1f}",
+        "right pair, iterative (%)": f"{100 * iterative.mean():.1f}",
+        "log2 alpha error, optimal cosine": errors(pairs["alpha_cosine"]),
+        "log2 alpha error, residual": errors(pairs["alpha_residual"]),
+        "both in the filter's top 10 / 64 / 500 (%)": " / ".join(
+            f"{100 * (worst <= k).mean():.0f}" for k in (10, 64, 500)
+        ),
+        "pairs evaluated, median / most": f"{np.median(pairs['evaluated']):.0f} / {pairs['evaluated'].max()}",
+    }
+
+
+def main():
+    for name in TOLERANCES:
+        targets, sequences, spectra, truth, parameters = load(name, candidates=500)
+        columns = []
+        for level in LEVELS:
+            rows = np.flatnonzero([case["kind"] == "pair" and case["alpha"] == level for case in truth])
+            columns.append(
+                experiment(targets, sequences, spectra.take(rows), [truth[r] for r in rows], parameters)
+            )
+        print(f"\n| {name}, {len(targets):,} targets | alpha {' | '.join(LEVELS)} |\n|---|---|---|---|---|")
+        for measure in columns[0]:
+            print(f"| {measure} | {' | '.join(column[measure] for column in columns)} |")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,108 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mixsplit.confidence.fdr import group_q_values, later_q_values, posterior_errors, q_values, q_values_for
+from mixsplit.confidence.relatives import ORPHAN_RATE, relative_error_rates
+from mixsplit.confidence.rescoring import rescore
+from mixsplit.findings import COMPONENT
+
+
+def test_q_values_worked_out_on_paper():
+    #                  T    T    T    T    D|T  T    T    D    T
+    scores = np.array([9.0, 8, 7, 6, 5, 5, 4, 3, 2, 1])
+    is_decoy = np.array([0, 0, 0, 0, 1, 0, 0, 0, 1, 0], bool)
+    assert q_values(scores, is_decoy) == pytest.approx([1 / 4] * 4 + [2 / 7] * 4 + [3 / 8] * 2)
+
+
+@given(st.lists(st.tuples(st.integers(0, 8), st.booleans()), min_size=1, max_size=40))
+def test_q_values_equal_trying_every_threshold(matches):
+    scores, is_decoy = (
+        np.array([score for score, _ in matches], float),
+        np.array([flag for _, flag in matches]),
+    )
+
+    def fdr(threshold):
+        passed = is_decoy[scores >= threshold]
+        return min((passed.sum() + 1) / max((~passed).sum(), 1), 1)
+
+    assert q_values(scores, is_decoy) == pytest.approx(
+        [min(fdr(t) for t in scores if t <= s) for s in scores]
+    )
+
+
+def test_an_uncounted_match_takes_the_next_lower_q_value():
+    scores, counted = np.array([9.0, 8, 7, 7.5, 1]), np.array([1, 1, 1, 0, 0], bool)
+    assert q_values_for(scores, np.array([0, 0, 1, 1, 0], bool), counted).tolist() == [0.5, 0.5, 1, 1, 1]
+
+
+def test_later_components_count_only_where_the_first_one_passes():
+    # 200 good later targets, under accepted first components; 50 strong decoys, under rejected ones.
+    scores, is_decoy = np.r_[np.arange(200.0), np.full(50, 500)], np.arange(250) >= 200
+    first_q = np.where(is_decoy, 0.9, 0.001)
+    first_q[0] = 0.008
+    q = later_q_values(scores, is_decoy, first_q)
+    assert q[1:200] == pytest.approx(1 / 200)
+    assert (q >= first_q).all()
+
+
+def test_peps_add_up_to_the_true_number_of_errors():
+    rng = np.random.default_rng(0)
+    scores = np.r_[rng.normal(3, 1, 4000), rng.normal(0, 1, 8000)]
+    is_false, is_decoy = np.arange(12000) >= 4000, np.arange(12000) >= 8000
+    pep, passed = posterior_errors(scores, is_decoy, np.ones(12000, bool)), (scores > 1.5) & ~is_decoy
+    assert pep[passed].sum() == pytest.approx(is_false[passed].sum(), rel=0.15)
+    assert pep.min() > 0
+    assert (np.diff(pep[np.argsort(scores)]) <= 0).all()
+
+
+def test_a_peptide_counts_once():
+    scores, is_decoy = np.array([9.0, 8, 7, 1, 6, 5]), np.array([0, 0, 0, 0, 0, 1], bool)
+    assert group_q_values(scores, is_decoy, np.array([0, 0, 0, 0, 1, 2])).tolist() == [0.5] * 5 + [1]
+
+
+def simulated(rng, true, false):
+    """Two features that tell true from false, of which the fixed score knows one; half the false are decoys."""
+    is_true = np.arange(true + false) < true
+    features = rng.normal(size=(true + false, 6)) + np.outer(is_true, [3, 3, 0, 0, 0, 0])
+    return features, is_true, ~is_true & (rng.random(true + false) < 0.5)
+
+
+def test_rescoring_finds_more_at_a_true_error_rate_and_is_seeded():
+    rng = np.random.default_rng(1)
+    features, is_true, is_decoy = simulated(rng, 2000, 4000)
+    arguments = (features, features[:, 0], is_decoy, rng.integers(500, size=6000), np.ones(6000, bool))
+    learned = rescore(*arguments, seed=1)
+    before, after = ((q_values(s, is_decoy) <= 0.01) & ~is_decoy for s in (features[:, 0], learned.scores))
+    assert not learned.fallback
+    assert after.sum() > 1.2 * before.sum()
+    assert (~is_true[after]).mean() < 0.02
+    assert rescore(*arguments, seed=1).scores.tolist() == learned.scores.tolist()
+    assert rescore(*arguments, seed=2).scores.tolist() != learned.scores.tolist()
+
+
+def test_rescoring_cannot_learn_a_peptide_by_heart():
+    # Each peptide has a feature of its own, and that is all that tells the targets from the decoys.
+    rng, groups = np.random.default_rng(2), np.repeat(np.arange(60), 20)
+    is_decoy = groups % 2 == 0
+    fixed = rng.normal(size=1200) + 4 * ~is_decoy
+    learned = rescore(np.eye(60)[groups], fixed, is_decoy, groups, np.ones(1200, bool), seed=1)
+    assert not learned.fallback
+    assert abs(np.corrcoef(learned.scores, is_decoy)[0, 1]) < 0.4
+
+
+def test_too_little_data_keeps_the_fixed_score_and_says_so():
+    features, _, is_decoy = simulated(np.random.default_rng(1), 30, 60)
+    kept = rescore(features, features[:, 0], is_decoy, np.arange(90), np.ones(90, bool), seed=1)
+    assert "too few" in kept.fallback
+    assert kept.scores.tolist() == features[:, 0].tolist()
+
+
+def test_relatives_burden_only_matches_as_weak_as_rivals_are():
+    components = np.zeros(101, COMPONENT)
+    components["evidence"] = [10, *[100] * 100]
+    everyone = np.ones(101, bool)
+    assert not relative_error_rates(components, everyone).any()
+    components["target_rival"][1:51] = 25
+    assert relative_error_rates(components, everyone) == pytest.approx([ORPHAN_RATE * 50 / 101, *[0] * 100])
