@@ -10,7 +10,6 @@ import numpy as np
 
 from mixsplit.arrays import Floats, Ints, offsets_of
 from mixsplit.batch import MAX_QUERY_PEAKS, Spectra
-from mixsplit.errors import EmptyInputError
 from mixsplit.formats.runs import read_run
 from mixsplit.mixture.window_filter import window_filter
 from mixsplit.peptide import ISOTOPE_STEP
@@ -21,6 +20,7 @@ from mixsplit.spectrum import Peaks, Spectrum
 from mixsplit.tables import Spool
 
 _READ_AT_ONCE = 1000
+_NO_PRECURSOR = "no precursor m/z, which only --window open can do without"
 _NO_PEAKS = Peaks(np.empty(0), np.empty(0))
 
 
@@ -56,27 +56,14 @@ def load_runs(paths: list[Path], settings: SearchSettings, progress: Progress) -
     native_ids: list[str] = []
     labels = []
     for run, path in enumerate(paths):
-        stream, before = read_run(path, skips), len(native_ids)
+        stream = read_run(path, skips, "" if half_width == math.inf else _NO_PRECURSOR)
         while chunk := list(islice(stream, _READ_AT_ONCE)):
-            usable = []
-            for spectrum in chunk:
-                if spectrum.precursor_mz is None and half_width != math.inf:
-                    skips.add(
-                        "no precursor m/z, which only --window open can do without",
-                        path,
-                        f"spectrum {spectrum.native_id}",
-                    )
-                else:
-                    usable.append(spectrum)
-            if usable:
-                spool.append(spectra_table(usable, half_width, settings.peaks_per_window))
-                labels.append(
-                    np.array([(run, s.index, s.retention_time, s.precursor_mz) for s in usable], np.float64)
-                )
-                native_ids += [spectrum.native_id for spectrum in usable]
+            spool.append(spectra_table(chunk, half_width, settings.peaks_per_window))
+            labels.append(
+                np.array([(run, s.index, s.retention_time, s.precursor_mz) for s in chunk], np.float64)
+            )
+            native_ids += [spectrum.native_id for spectrum in chunk]
             progress("Reading spectra", len(native_ids), None)
-        if len(native_ids) == before:
-            raise EmptyInputError(path, "no spectrum has a precursor m/z; search it with --window open")
     run_numbers, index, time, precursor_mz = np.concatenate(labels).T
     return Runs(
         paths,

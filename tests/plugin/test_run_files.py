@@ -1,6 +1,7 @@
 """The search command, given runs as users have them."""
 
 import gzip
+import re
 
 import pytest
 
@@ -33,7 +34,7 @@ def test_every_sample_run_is_searched_and_each_unusable_spectrum_counted(tmp_pat
     done = search(runs, library, folder, "--fdr", 1, "--fragment-tolerance", "0.5Da", "--max-peptides", 1)
     assert f"{sum(MS2_SPECTRA.values()) - 3:,} spectra" in done.stdout
     [skipped] = [line for line in done.stdout.splitlines() if "skipped" in line]
-    assert "3 skipped: no precursor" in skipped
+    assert re.search(r"3 skipped: no precursor .*sample\.mgf, line \d+\)", skipped)
     assert {row["run"] for row in read_tsv(folder / "out.tsv")} == set(MS2_SPECTRA)
 
 

@@ -57,11 +57,12 @@ _TO_CONVERT = {
 _THERMO_MAGIC = b"\x01\xa1" + "Finnigan".encode("utf-16-le")
 
 
-def read_run(path: StrPath, skips: Skips) -> Iterator[Spectrum]:
+def read_run(path: StrPath, skips: Skips, without_precursor: str = "") -> Iterator[Spectrum]:
     """Yield the MS2 spectra of a run as centroids, in the file's order and in bounded memory.
 
     Spectra that cannot be searched are counted in ``skips``; MS1 scans are not among them. A spectrum
-    without a precursor is yielded, since an open search can use it.
+    without a precursor is yielded, since an open search can use it, unless ``without_precursor`` gives
+    a reason to skip it.
 
     Raises
     ------
@@ -70,7 +71,7 @@ def read_run(path: StrPath, skips: Skips) -> Iterator[Spectrum]:
         come after other spectra have been yielded.
     """
     form = run_format(path)
-    scans = _usable_scans(path, form, skips)
+    scans = _usable_scans(path, form, skips, without_precursor)
     if form.has_surveys:
         yield from with_surveys(scans)
     else:
@@ -107,12 +108,12 @@ def _refuse_vendor_file(path: StrPath, extension: str) -> None:
         raise InputError(path, "is {}; convert it to mzML with {}".format(*advice))
 
 
-def _usable_scans(path: StrPath, form: RunFormat, skips: Skips) -> Iterator[Scan]:
+def _usable_scans(path: StrPath, form: RunFormat, skips: Skips, without_precursor: str) -> Iterator[Scan]:
     """Yield centroided scans of levels 1 and 2."""
     found, unusable = False, {}
     for scan in form.read(path):
         spectrum = scan.spectrum
-        if reason := _why_unusable(scan):
+        if reason := _why_unusable(scan, without_precursor):
             unusable[reason] = True
             if scan.level != 1:
                 skips.add(reason, path, f"line {scan.line}")
@@ -128,11 +129,13 @@ def _usable_scans(path: StrPath, form: RunFormat, skips: Skips) -> Iterator[Scan
         raise EmptyInputError(path, f"holds no usable MS2 spectrum{only}")
 
 
-def _why_unusable(scan: Scan) -> str | None:
+def _why_unusable(scan: Scan, without_precursor: str) -> str:
     if scan.level < 1:
         return "not a mass spectrum"
     if scan.level > 2:
         return "MS3 or higher"
     if scan.is_negative or min(scan.spectrum.charges, default=0) < 0:
         return "negative ion mode"
-    return None if len(scan.spectrum.peaks.mz) else "no peaks"
+    if not len(scan.spectrum.peaks.mz):
+        return "no peaks"
+    return without_precursor if scan.level == 2 and scan.spectrum.precursor_mz is None else ""

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from mixsplit.errors import EmptyInputError, InputError, MissingInputError
-from mixsplit.formats.runs import run_format
+from mixsplit.formats.runs import read_run, run_format
 from mixsplit.skips import Skips
 from tests.run_files import MGF, SAMPLES, array, cv, encode, facts, mzml, pairs, read, save, spectrum
 from tests.support import reference
@@ -44,6 +44,15 @@ def test_unusable_spectra_are_counted_with_their_first_line(tmp_path):
         f"1 skipped: negative ion mode (first at {path}, line 7)",
         f"1 skipped: not a mass spectrum (first at {path}, line 8)",
     ]
+
+
+def test_a_spectrum_without_a_precursor_is_skipped_only_on_request(tmp_path):
+    path, skips = save(tmp_path, MGF.replace("PEPMASS=600.75\n", "")), Skips()
+    assert [spectrum.precursor_mz for spectrum in read(path)] == [500.25, None]
+    assert [spectrum.precursor_mz for spectrum in read_run(path, skips, "it has none")] == [500.25]
+    assert skips.lines() == [f"1 skipped: it has none (first at {path}, line 9)"]
+    with pytest.raises(EmptyInputError, match="found only: it has none"):
+        list(read_run(save(tmp_path, MGF.replace("PEPMASS", "OTHER")), skips, "it has none"))
 
 
 @pytest.mark.parametrize(
