@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from mixsplit.arrays import Array, Floats, Floats32, Ints
+from mixsplit.library.intensities import FACTOR_COUNT, FACTOR_RANGE, prior_intensities
 from mixsplit.limits import MAX_MZ
 from mixsplit.mixgf.ion_model import MODEL_SHAPE
 from mixsplit.queries import Accuracy
@@ -64,7 +65,8 @@ class Parameters:
 
     ``precursor_spread`` is the spread of precursor errors in ppm; 0 turns precursor evidence off.
     ``intensity_spread`` is that of ``log(observed / library)`` intensity. ``residue_shares`` gives the
-    composition of MixGF's random peptides. ``mixgf`` is off, product or joint.
+    composition of MixGF's random peptides. ``mixgf`` is off, product or joint. ``intensity_model`` predicts
+    the peaks of peptides that have no library spectrum.
     """
 
     accuracy: Accuracy
@@ -76,6 +78,7 @@ class Parameters:
     ion_model: Floats
     residue_masses: Floats
     residue_shares: Floats
+    intensity_model: Floats = dataclasses.field(default_factory=prior_intensities)
 
     def to_message(self) -> dict[str, Any]:
         """Return the parameters as part of a message."""
@@ -98,6 +101,7 @@ class Parameters:
             floats("ion_model").reshape(MODEL_SHAPE),
             floats("residue_masses").ravel(),
             floats("residue_shares").ravel(),
+            floats("intensity_model").reshape(FACTOR_COUNT),
         )
         da, ppm, spread_da, spread_ppm = found.accuracy
         in_range = (
@@ -113,6 +117,7 @@ class Parameters:
             and found.residue_shares.shape == found.residue_masses.shape
             and ((found.residue_shares >= 0) & (found.residue_shares <= 1)).all()
             and found.residue_shares.any()
+            and (found.intensity_model.clip(*FACTOR_RANGE) == found.intensity_model).all()
         )
         if not in_range:
             raise ValueError("a parameter is out of range")

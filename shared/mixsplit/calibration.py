@@ -13,6 +13,7 @@ from mixsplit.confidence.fdr import q_values
 from mixsplit.confidence.features import log_odds
 from mixsplit.findings import Findings
 from mixsplit.library.entries import MAX_ENTRY_PEAKS, Entries
+from mixsplit.library.intensities import learn_intensities
 from mixsplit.loading import Runs
 from mixsplit.mixgf.learning import learn_ion_model
 from mixsplit.queries import Accuracy, prepare_queries
@@ -80,9 +81,12 @@ def accuracy_of(tolerance: Tolerance, spread: Line | None = None) -> Accuracy:
 
 
 def calibrate(
-    runs: Runs, start: Parameters, settings: SearchSettings, search: Search
+    runs: Runs, start: Parameters, settings: SearchSettings, search: Search, letters: Array | None = None
 ) -> tuple[Parameters, Calibration]:
-    """Return the parameters of the main pass, and recalibrate the runs' spectra in place."""
+    """Return the parameters of the main pass, and recalibrate the runs' spectra in place.
+
+    Given the ``letters`` of the alphabet, it also learns to predict intensities.
+    """
     given = parse_tolerance(settings.fragment_tolerance)
     probe = _best_probe(runs.spectra, start, given, search)
     if probe.matches < FEWEST_MATCHES:
@@ -115,6 +119,7 @@ def calibrate(
     accuracy = accuracy_of(tolerance, spread)
     precursor_left = (precursor_error - np.array(precursor_shifts)[match_run])[measured]
     match_scale = np.bincount(errors.spectrum, errors.log_ratio) / np.bincount(errors.spectrum).clip(1)
+    queries = prepare_queries(probe.spectra.peak_offsets, probe.spectra.mz, probe.spectra.intensity, accuracy)
     parameters = start.changed(
         accuracy=accuracy,
         precursor_spread=_rounded(max(spread_of(precursor_left), 1.0))
@@ -124,7 +129,7 @@ def calibrate(
             np.clip(spread_of(errors.log_ratio - match_scale[errors.spectrum]), 0.4, 1.2)
         ),
         ion_model=learn_ion_model(
-            prepare_queries(probe.spectra.peak_offsets, probe.spectra.mz, probe.spectra.intensity, accuracy),
+            queries,
             probe.owners,
             probe.entries.sequences(start.residue_masses),
             probe.entries.charge,
@@ -132,6 +137,11 @@ def calibrate(
             probe.components["rank"].astype(np.int64),
         ),
     )
+    if letters is not None:
+        spectra_rows, firsts = probe.firsts()
+        sequences = firsts.sequences(start.residue_masses)
+        learned = learn_intensities(queries, spectra_rows, sequences, letters, firsts.charge)
+        parameters = parameters.changed(intensity_model=learned)
     return parameters, Calibration(
         tolerance, tolerance_for(spread), probe.matches, tuple(shifts), tuple(precursor_shifts)
     )

@@ -17,11 +17,11 @@ from mixsplit.errors import ExecutionError
 from mixsplit.execution import Message
 from mixsplit.findings import Findings
 from mixsplit.library.entries import Entries
-from mixsplit.library.shards import Shard
+from mixsplit.library.shards import Shard, SpectrumShard
 from mixsplit.mixgf.probabilities import add_probabilities
 from mixsplit.mixture.abundance import fit_abundances
 from mixsplit.mixture.components import choose_components
-from mixsplit.mixture.filter import EMPTY, candidate_rows, filter_shard
+from mixsplit.mixture.filter import EMPTY, Shortlists, candidate_rows, filter_shard
 from mixsplit.mixture.matching import match_candidates
 from mixsplit.mixture.pairs import best_pairs, same_peptide
 from mixsplit.mixture.precursors import precursor_evidence
@@ -119,22 +119,30 @@ def _with_known(batch: Batch, pool: Entries, candidates: Ints) -> tuple[Entries,
     return pool, candidates, slots
 
 
+def _shortlists(batch: Batch, queries: Queries, shard: Shard, own_rows_only: bool) -> Shortlists:
+    if isinstance(shard, SpectrumShard):
+        return filter_shard(batch.spectra, queries, shard, batch.parameters, own_rows_only)
+    from mixsplit.database.candidates import filter_peptides
+
+    return filter_peptides(batch.spectra, queries, shard, batch.parameters, own_rows_only)
+
+
 def search_batch(message: Message, shard: Shard) -> Message:
     """Filter and finish a batch whose windows lie within this shard."""
     batch = Batch.from_message(message, shard)
     queries = batch.queries()
-    shortlists = filter_shard(batch.spectra, queries, shard, batch.parameters, own_rows_only=False)
+    shortlists = _shortlists(batch, queries, shard, own_rows_only=False)
     rows, candidates = candidate_rows(shortlists)
-    pool = shard.entries(rows - shard.info.first, batch.parameters.ion_model)
+    pool = shard.entries(rows - shard.info.first, batch.parameters.intensity_model)
     return split_spectra(batch, queries, pool, candidates, shortlists.searched).to_message()
 
 
 def filter_batch(message: Message, shard: Shard) -> Message:
     """Return this shard's shortlists for a batch, with the entries on them."""
     batch = Batch.from_message(message, shard)
-    shortlists = filter_shard(batch.spectra, batch.queries(), shard, batch.parameters, own_rows_only=True)
+    shortlists = _shortlists(batch, batch.queries(), shard, own_rows_only=True)
     rows, _ = candidate_rows(shortlists)
-    pool = shard.entries(rows - shard.info.first, batch.parameters.ion_model)
+    pool = shard.entries(rows - shard.info.first, batch.parameters.intensity_model)
     return {"shortlists": vars(shortlists), "rows": rows, "pool": pool.arrays()}
 
 

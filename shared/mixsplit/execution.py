@@ -21,6 +21,7 @@ HANDLERS = {
     "search": "mixsplit.engine:search_batch",
     "filter": "mixsplit.engine:filter_batch",
     "finish": "mixsplit.engine:finish_batch",
+    "targets": "mixsplit.database.mapping:find_targets",
     "network_score": "mixsplit.network.scoring:score_batch",
     "network_pairs": "mixsplit.network.pairs:pair_batch",
     "network_align": "mixsplit.network.stars:align_batch",

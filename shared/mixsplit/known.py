@@ -27,9 +27,10 @@ class KnownPeptide:
     is_decoy: bool = False
 
 
-def known_entries(known: Sequence[KnownPeptide], alphabet: Alphabet, ion_model: Floats) -> Entries:
+def known_entries(known: Sequence[KnownPeptide], alphabet: Alphabet, intensity_model: Floats) -> Entries:
     """Return the peptides with predicted spectra, which serve where the library has no real one."""
     sequences = Sequences(*alphabet.encode([one.peptide for one in known]), alphabet.masses)
-    predicted = predicted_entries(sequences, np.array([one.charge for one in known], np.uint8), ion_model)
+    charge = np.array([one.charge for one in known], np.uint8)
+    predicted = predicted_entries(sequences, alphabet.letters, charge, intensity_model)
     labels = {"is_decoy": [one.is_decoy for one in known], **protein_columns([one.proteins for one in known])}
     return Entries.of(**{**predicted.arrays(), **labels})

@@ -19,13 +19,13 @@ from mixsplit.formats.text import quote
 from mixsplit.known import KnownPeptide, known_entries
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.entries import Entries
+from mixsplit.library.intensities import prior_intensities
 from mixsplit.library.shards import route
 from mixsplit.library.sources import library_for_search
 from mixsplit.library.store import Library
 from mixsplit.limits import MAX_PEPTIDE_LENGTH
 from mixsplit.loading import spectra_table
 from mixsplit.mirror import Mirrors, annotate, component_notes
-from mixsplit.mixgf.ion_model import prior_model
 from mixsplit.modifications import PeptideError, parse_peptide
 from mixsplit.outcome import accept_at
 from mixsplit.peptide import Peptide
@@ -193,7 +193,7 @@ def _searched_form(run: Path, row: ComponentRow, settings: SearchSettings) -> Sp
 def _entry(library: Library, path: Path, row: ComponentRow, peptide: Peptide) -> Entries:
     window = peptide.mz(row.charge) + np.array([-_MZ_REACH, _MZ_REACH])
     shard = library.shard(int(route(library.manifest, window[:1], window[1:])[0]))
-    near = shard.entries(np.arange(*np.searchsorted(shard.precursor_mz, window)), prior_model())
+    near = shard.entries(np.arange(*np.searchsorted(shard.precursor_mz, window)), prior_intensities())
     for place, listed in enumerate(library.alphabet.decode(near.residue_offsets, near.residues)):
         is_alike = near.charge[place] == row.charge and near.is_decoy[place] == row.is_decoy
         if listed and listed.proforma == row.peptide and is_alike:
@@ -207,4 +207,4 @@ def _entry(library: Library, path: Path, row: ComponentRow, peptide: Peptide) ->
 
 def _predicted(row: ComponentRow, peptide: Peptide) -> Entries:
     known = KnownPeptide(0, peptide, row.charge, row.q_value, is_decoy=row.is_decoy)
-    return known_entries([known], Alphabet(), prior_model())
+    return known_entries([known], Alphabet(), prior_intensities())

@@ -1,5 +1,9 @@
 """A search from top to bottom."""
 
+import dataclasses
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from mixsplit.batch import Parameters, Spectra
@@ -14,14 +18,15 @@ from mixsplit.fragments import RESIDUE_FREQUENCIES
 from mixsplit.known import KnownPeptide, known_entries
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.entries import Entries
-from mixsplit.library.sources import Paths, library_for_search, path_list
+from mixsplit.library.manifest import PEPTIDES, Manifest
+from mixsplit.library.sources import Paths, library_for_search, path_list, warn_of_unused
 from mixsplit.library.store import Library
 from mixsplit.loading import Runs, load_runs
 from mixsplit.mixgf.ion_model import prior_model
 from mixsplit.outcome import Outcome, conclude
 from mixsplit.progress import Progress, silent
 from mixsplit.results import SearchResult
-from mixsplit.settings import LibrarySettings, SearchSettings
+from mixsplit.settings import DigestionSettings, LibrarySettings, SearchSettings
 from mixsplit.upstream import read_upstream
 
 
@@ -56,7 +61,7 @@ def search(
         Called with a stage's name, the items done, and their total if it is known.
     """
     settings, executor = settings or SearchSettings(), executor or LocalExecutor(threads)
-    run_paths, library_paths = path_list(runs), path_list(library)
+    run_paths, library_paths, fasta_paths = path_list(runs), path_list(library), path_list(fasta)
     if not run_paths:
         raise SettingsError("give at least one run")
     if len({path.resolve() for path in run_paths}) < len(run_paths):
@@ -65,22 +70,43 @@ def search(
         run_format(path)
     for path in path_list(ids):
         open_file(path).close()
-    with library_for_search(library_paths, LibrarySettings(seed=settings.seed), progress) as built:
+    relabel = None
+    if library_paths and fasta_paths:
+        from mixsplit.database.mapping import map_findings
+        from mixsplit.database.proteome import read_proteome
+
+        relabel = partial(map_findings, executor=executor, proteome=read_proteome(fasta_paths))
+    building = LibrarySettings(seed=settings.seed, **settings.digestion())
+    with library_for_search(library_paths, building, progress, fasta_paths) as built:
         if not built.manifest.targets or not built.manifest.decoys:
-            raise EmptyInputError(library_paths[0], "needs both target and decoy peptides to be searched")
+            source = [*library_paths, *fasta_paths][0]
+            raise EmptyInputError(source, "needs both target and decoy peptides to be searched")
+        settings = _with_digestion_of(built.manifest, settings)
         executor.check(built)
         loaded = load_runs(run_paths, settings, progress)
         upstream = read_upstream(path_list(ids), loaded, settings)
-        return SearchResult(
-            search_runs(loaded, built, upstream.known, settings, executor, progress), upstream
-        )
+        outcome = search_runs(loaded, built, upstream.known, settings, executor, progress, relabel)
+        return SearchResult(outcome, upstream)
+
+
+def _with_digestion_of(manifest: Manifest, settings: SearchSettings) -> SearchSettings:
+    """Return the settings as results must record them: an index is searched as it was digested."""
+    used, reason = DigestionSettings(), "a spectral library is searched, not a FASTA file"
+    if manifest.kind == PEPTIDES:
+        stored = {name: manifest.settings.get(name, value) for name, value in used.digestion().items()}
+        used, reason = DigestionSettings(**stored), "the index is searched as it was built"
+    warn_of_unused(settings, used, reason)
+    return dataclasses.replace(settings, **used.digestion())
 
 
 def search_runs(
     runs: Runs, library: Library, known: list[KnownPeptide], settings: SearchSettings, executor: Executor,
-    progress: Progress,
+    progress: Progress, relabel: Callable[[Entries, Alphabet, Library], Entries] | None = None,
 ) -> Outcome:  # fmt: skip
-    """Calibrate on a sample, search every spectrum, and assess what was found."""
+    """Calibrate on a sample, search every spectrum, and assess what was found.
+
+    ``relabel`` may give the entries that were found other accessions.
+    """
 
     def run(stage: str, job: Job) -> Findings:
         return run_job(job, library, executor, lambda done: progress(stage, done, len(job.spectra)))
@@ -91,14 +117,19 @@ def search_runs(
     known = sorted(known, key=lambda one: one.spectrum)
     alphabet = library.alphabet
     alphabet.encode([one.peptide for one in known])
+    start = starting_parameters(library, alphabet, settings)
+    predicts = bool(known) or library.manifest.kind == PEPTIDES
     parameters, calibration = calibrate(
-        runs, starting_parameters(library, alphabet, settings), settings, first_pass
+        runs, start, settings, first_pass, alphabet.letters if predicts else None
     )
-    entries = known_entries(known, alphabet, parameters.ion_model) if known else Entries.of()
+    entries = known_entries(known, alphabet, parameters.intensity_model) if known else Entries.of()
     found = run(
         "Searching",
         Job(runs.spectra, parameters, entries, np.array([one.spectrum for one in known], np.int64)),
     )
+    if relabel:
+        progress("Mapping peptides to proteins", 0, None)
+        found = dataclasses.replace(found, entries=relabel(found.entries, alphabet, library))
     progress("Estimating error rates", 0, None)
     return conclude(
         settings,

@@ -1,9 +1,14 @@
 """The settings of a search and of a library build. Importing this module is cheap."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
+from mixsplit.enzymes import TRYPSIN, find_enzyme
 from mixsplit.errors import SettingsError
+from mixsplit.limits import MAX_INDEXED_CHARGE, MAX_PEPTIDE_LENGTH
+from mixsplit.modifications import ModificationRule, parse_rule
 from mixsplit.options import Settings, option
 from mixsplit.tolerance import Tolerance
 
@@ -30,6 +35,11 @@ def parse_window(text: str) -> float | None:
     return half_width
 
 
+def parse_rules(texts: Sequence[str]) -> tuple[ModificationRule, ...]:
+    """Return the distinct modifications that ``texts`` name; ``none`` names none."""
+    return tuple(dict.fromkeys(parse_rule(text) for text in texts if text.strip().lower() != "none"))
+
+
 @dataclass(frozen=True, kw_only=True)
 class SeededSettings(Settings):
     """Settings of a job that makes random choices."""
@@ -38,9 +48,61 @@ class SeededSettings(Settings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class LibrarySettings(SeededSettings):
-    """How a library is built."""
+class DigestionSettings(Settings):
+    """Which peptide ions a FASTA file gives, where it is the search space."""
 
+    enzyme: str = option(
+        TRYPSIN, "FASTA: the enzyme, by its name in OpenMS, such as Lys-C.", check=find_enzyme, metavar="NAME"
+    )
+    missed_cleavages: int = option(1, "FASTA: most missed cleavages.", minimum=0, maximum=MAX_PEPTIDE_LENGTH)
+    fixed_modifications: tuple[str, ...] = option(
+        ("Carbamidomethyl (C)",),
+        "FASTA: a modification of every such site, by its name in OpenMS, or none.",
+        check=parse_rules,
+        metavar="'NAME (SITE)'|none",
+    )
+    variable_modifications: tuple[str, ...] = option(
+        ("Oxidation (M)",),
+        "FASTA: a modification that a site may carry, or none.",
+        check=parse_rules,
+        metavar="'NAME (SITE)'|none",
+    )
+    max_variable_modifications: int = option(
+        2, "FASTA: most variable modifications of one peptide.", minimum=0, maximum=10, advanced=True
+    )
+    min_length: int = option(
+        6, "FASTA: fewest residues.", minimum=4, maximum=MAX_PEPTIDE_LENGTH, advanced=True
+    )
+    max_length: int = option(
+        45, "FASTA: most residues.", minimum=4, maximum=MAX_PEPTIDE_LENGTH, advanced=True
+    )
+    min_charge: int = option(
+        2, "FASTA: lowest precursor charge.", minimum=1, maximum=MAX_INDEXED_CHARGE, advanced=True
+    )
+    max_charge: int = option(
+        5, "FASTA: highest precursor charge.", minimum=1, maximum=MAX_INDEXED_CHARGE, advanced=True
+    )
+    clip_methionine: bool = option(
+        True, "FASTA: also take each protein without its first methionine.", advanced=True
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "enzyme", find_enzyme(self.enzyme)[0])
+        for what, low, high in (
+            ("length", self.min_length, self.max_length),
+            ("charge", self.min_charge, self.max_charge),
+        ):
+            if low > high:
+                raise SettingsError(f"min {what}: {low} is above max {what}, {high}")
+
+    def digestion(self) -> dict[str, Any]:
+        """Return the settings of this class alone."""
+        return {declared.name: getattr(self, declared.name) for declared in DigestionSettings.options()}
+
+
+@dataclass(frozen=True, kw_only=True)
+class _StorageSettings(SeededSettings):
     shards: int = option(1, "Number of precursor m/z ranges to cut it into.", minimum=1, maximum=1024)
     max_q_value: float = option(
         0.01, "Of identification files, take the matches up to this q-value.", minimum=0, maximum=1
@@ -48,9 +110,12 @@ class LibrarySettings(SeededSettings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SearchSettings(SeededSettings):
-    """Everything that decides a search's results."""
+class LibrarySettings(DigestionSettings, _StorageSettings):
+    """How a library is built."""
 
+
+@dataclass(frozen=True, kw_only=True)
+class _MatchingSettings(SeededSettings):
     fragment_tolerance: str = option(
         "auto",
         "Fragment tolerance, such as 0.02Da or 20ppm; auto measures it in a first pass.",
@@ -91,3 +156,8 @@ class SearchSettings(SeededSettings):
         advanced=True,
     )
     rescore: bool = option(True, "Learn the score from the data, if there is enough of it.", advanced=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchSettings(DigestionSettings, _MatchingSettings):
+    """Everything that decides a search's results."""

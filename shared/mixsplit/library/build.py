@@ -1,7 +1,7 @@
 """Building a library: read, annotate, merge replicates, add decoys, store."""
 
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice, pairwise
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from mixsplit.errors import EmptyInputError
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.annotate import annotate
 from mixsplit.library.consensus import ion_keys, merge_replicates
-from mixsplit.library.decoys import decoy_entries, shuffle_residues
+from mixsplit.library.decoys import ENOUGH_DECOYS, decoy_entries, shuffle_residues
 from mixsplit.library.entries import Entries
 from mixsplit.library.manifest import SPECTRA, Manifest
 from mixsplit.library.shards import cut_shards
@@ -29,16 +29,18 @@ log = logging.getLogger(__name__)
 _READ_AT_ONCE = 2_000
 _MERGE_AT_ONCE = 20_000
 _MZ_DISAGREEMENT = 2.0
-_ENOUGH_DECOYS = 0.8
-"""With fewer decoys per target than this, a source's own would understate the error rate."""
 
 Source = tuple[StrPath, Iterable[LibraryEntry]]
 
 
 def build_spectral_library(
-    sources: Sequence[Source], output: StrPath, settings: LibrarySettings, skips: Skips, progress: Progress
-) -> Library:
-    """Store the entries of the sources as one library. ``skips`` is what their readers fill."""
+    sources: Sequence[Source], output: StrPath, settings: LibrarySettings, skips: Skips, progress: Progress,
+    relabel: Callable[[Entries, Alphabet], Entries] | None = None,
+) -> Library:  # fmt: skip
+    """Store the entries of the sources as one library. ``skips`` is what their readers fill.
+
+    ``relabel`` may give the finished entries other accessions.
+    """
     alphabet = Alphabet()
     read, needs_decoy = _read(sources, alphabet, progress)
     if not len(read):
@@ -48,6 +50,7 @@ def build_spectral_library(
     entries = spooled(
         Entries, _merged_with_decoys(read, needs_decoy, alphabet.masses, settings.seed, progress)
     )
+    entries = relabel(entries, alphabet) if relabel else entries
 
     is_peptide = entries.lengths > 0
     manifest = Manifest(
@@ -64,7 +67,9 @@ def build_spectral_library(
         ).tolist(),
         mz_range=entries.precursor_mz[[0, -1]].tolist(),
         sources=[Path(path).name for path, _ in sources],
-        settings=dict(settings.record()),
+        settings={
+            name: value for name, value in settings.record().items() if name not in settings.digestion()
+        },
         built_by=__version__,
         details={"without_peptide": int((~is_peptide).sum())},
     )
@@ -87,8 +92,8 @@ def _read(sources: Sequence[Source], alphabet: Alphabet, progress: Progress) -> 
             astray += int((np.abs(stated - entries.precursor_mz) > _MZ_DISAGREEMENT).sum())
             done += len(chunk)
             progress("Reading the library", done, None)
-        needs_decoy.append(np.full(done - start, decoys < _ENOUGH_DECOYS * targets))
-        if 0 < decoys < _ENOUGH_DECOYS * targets:
+        needs_decoy.append(np.full(done - start, decoys < ENOUGH_DECOYS * targets))
+        if 0 < decoys < ENOUGH_DECOYS * targets:
             log.warning("%s has only %d decoys for %d targets, so decoys are added.", path, decoys, targets)
         if astray:
             log.warning(

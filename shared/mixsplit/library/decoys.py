@@ -13,6 +13,8 @@ from mixsplit.library.alphabet import LETTERS
 from mixsplit.library.entries import DECOY_PREFIX, Entries, Sequences, protein_columns
 from mixsplit.limits import MAX_PEPTIDE_LENGTH
 
+ENOUGH_DECOYS = 0.8
+"""With fewer decoys per target than this, a source's own would understate the error rate."""
 MAX_LIKENESS = 0.5
 """A decoy is drawn again while it shares more of its cleavage masses than this with any target."""
 SAME_MASS = 0.05

@@ -11,7 +11,8 @@ from mixsplit.outputs import StrPath
 
 FORMAT_NAME = "mixsplit-library"
 FORMAT_VERSION = 1
-SPECTRA = "spectra"
+SPECTRA, PEPTIDES = "spectra", "peptides"
+"""The kinds of library: measured spectra, or the index of a FASTA file."""
 SHARD_MARGIN = 6.0
 """A shard also holds its neighbours' entries within this m/z, so that an isolation window fits in one."""
 

@@ -1,73 +1,71 @@
-"""Spectra for peptides that have none: b and y ions, as strong as the ion model expects them."""
+"""Spectra for peptides that have none: b and y ions, as strong as the intensity model expects them."""
 
 import numpy as np
 
-from mixsplit.arrays import Array, Floats, Floats32, Ints, offsets_of
-from mixsplit.compiled import lean
-from mixsplit.fragments import INTACT, fill_prefixes, ion_code
-from mixsplit.library.entries import MAX_ENTRY_PEAKS, Entries, Sequences
-from mixsplit.limits import MAX_PEPTIDE_LENGTH
-from mixsplit.mixgf.ion_model import (
-    HIGH,
-    ION_CHARGES,
-    IS_SUFFIX,
-    LEADING_IONS,
-    MISSING,
-    ion_position,
-    table_for,
-)
+from mixsplit.arrays import Array, Floats, Ints
+from mixsplit.compiled import as_int, lean
+from mixsplit.fragments import INTACT, ion_code
+from mixsplit.library.entries import MAX_ENTRY_PEAKS, Entries, Fragments, Sequences
+from mixsplit.library.intensities import MOST_IONS, Y2, Ladder, empty_ladder, fill_ladder, ion_weight
 from mixsplit.peptide import PROTON, WATER
 
+WEAKEST = 0.08
+"""An ion is left out if its weight is below this part of the strongest one's."""
 
-def predicted_entries(sequences: Sequences, charge: Array, ion_model: Floats) -> Entries:
+
+def predicted_entries(sequences: Sequences, letters: Array, charge: Array, model: Floats) -> Entries:
     """Return entries for peptide ions. Their ``replicates`` of 0 mark them as predicted."""
     count = len(charge)
-    mz, weight = np.zeros((2, count, MAX_ENTRY_PEAKS), np.float32)
-    ions = np.zeros((count, MAX_ENTRY_PEAKS), np.uint32)
-    # A peak's intensity falls about as its rank rises, and each rank class doubles the rank.
-    strength = ion_model[HIGH, :, :, :LEADING_IONS, :MISSING] @ 0.55 ** np.arange(MISSING)
-    _predict(
-        sequences, charge, np.ascontiguousarray(strength), np.empty(MAX_PEPTIDE_LENGTH + 1), mz, weight, ions
-    )
-    kept = weight > 0
-    rows = np.repeat(np.arange(count), np.diff(sequences.offsets))
-    mass = np.bincount(rows, sequences.masses[sequences.residues], count) + WATER
+    mz, weight = np.empty((2, count * MAX_ENTRY_PEAKS), np.float32)
+    peaks, ions = Fragments(np.zeros(count + 1, np.int64), mz, weight), np.empty(len(mz), np.uint32)
+    room = empty_ladder(), np.empty(MOST_IONS), np.empty(MAX_ENTRY_PEAKS + 1, np.int64)
+    mass = np.full(count, WATER)
+    _predict(sequences, letters, charge, model, *room, peaks, ions, mass)
     return Entries.of(
         precursor_mz=mass / charge + PROTON,
         charge=charge,
         kept_norm=np.ones(count),
-        peak_offsets=offsets_of(kept.sum(axis=1)),
-        peak_mz=mz[kept],
-        peak_weight=(weight / np.linalg.norm(weight, axis=1, keepdims=True).clip(1e-9))[kept],
-        peak_ion=ions[kept],
+        peak_offsets=peaks.offsets,
+        peak_mz=mz[: peaks.offsets[-1]],
+        peak_weight=weight[: peaks.offsets[-1]],
+        peak_ion=ions[: peaks.offsets[-1]],
         residue_offsets=sequences.offsets,
         residues=sequences.residues,
     )
 
 
 @lean
+def fill_weights(ladder: Ladder, count: int, model: Floats, weights: Floats) -> float:
+    """Set the weights of a peptide's ions, and return the largest."""
+    strongest = 0.0
+    for ion in range(count):
+        weights[ion] = ion_weight(ladder, ion, model)
+        strongest = max(strongest, weights[ion])
+    return strongest
+
+
+@lean
 def _predict(
-    sequences: Sequences,
-    charges: Array,
-    strength: Floats,
-    prefixes: Floats,
-    mz: Floats32,
-    weight: Floats32,
-    ions: Ints,
-) -> None:
-    for entry, charge in enumerate(charges):
-        residues = sequences.residues[sequences.offsets[entry] : sequences.offsets[entry + 1]]
-        fill_prefixes(residues, sequences.masses, prefixes)
-        length, count = len(residues), 0
-        _, charge_class, length_class = table_for(HIGH, np.int64(charge), prefixes[length])
-        for ion in range(LEADING_IONS if charge > 2 else 2):
-            for size in range(1 if ion == 0 else 2 if ion == 1 else 5, length):
-                start, stop = (length - size, length) if IS_SUFFIX[ion] else (0, size)
-                position = ion_position(ion, prefixes[start or stop], prefixes[length])
-                if count < MAX_ENTRY_PEAKS and 0 < position < 2000:
-                    mz[entry, count], weight[entry, count] = (
-                        position,
-                        np.sqrt(strength[charge_class, length_class, ion]),
-                    )
-                    ions[entry, count] = ion_code(start, stop, INTACT, ION_CHARGES[ion], 0)
-                    count += 1
+    sequences: Sequences, letters: Array, charges: Array, model: Floats, ladder: Ladder, weights: Floats,
+    order: Ints, peaks: Fragments, ions: Array, mass: Floats,
+) -> None:  # fmt: skip
+    for row, charge in enumerate(charges):
+        count, kept = fill_ladder(sequences, letters, row, as_int(charge), ladder, as_int(0)), 0
+        least = WEAKEST * fill_weights(ladder, count, model, weights)
+        for ion in range(count):
+            if weights[ion] >= least:
+                place = kept
+                while place > 0 and weights[order[place - 1]] < weights[ion]:
+                    order[place], place = order[place - 1], place - 1
+                order[place], kept = ion, min(kept + 1, MAX_ENTRY_PEAKS)
+        squares, length = 0.0, sequences.offsets[row + 1] - sequences.offsets[row]
+        for ion in order[:kept]:
+            squares += weights[ion] ** 2
+        for peak, ion in enumerate(order[:kept], peaks.offsets[row]):
+            series, site = as_int(ladder.series[ion]), as_int(ladder.site[ion])
+            start, stop = (0, site) if series & 1 else (site, length)
+            peaks.mz[peak], peaks.weight[peak] = ladder.mz[ion], weights[ion] / np.sqrt(squares)
+            ions[peak] = ion_code(start, stop, as_int(INTACT), 1 + (series >= Y2), as_int(0))
+        peaks.offsets[row + 1] = peaks.offsets[row] + kept
+        for residue in sequences.residues[sequences.offsets[row] : sequences.offsets[row + 1]]:
+            mass[row] += sequences.masses[residue]

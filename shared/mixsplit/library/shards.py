@@ -27,11 +27,8 @@ class Shard(Protocol):
     def residue_kinds(self) -> int:
         """The size of its library's alphabet."""
 
-    def fragments(self, start: int, stop: int, ion_model: Floats) -> Fragments:
-        """Return the peaks of a range of rows; a shard without spectra predicts them."""
-
-    def entries(self, rows: Ints, ion_model: Floats) -> Entries:
-        """Return some rows in full."""
+    def entries(self, rows: Ints, intensity_model: Floats) -> Entries:
+        """Return some rows in full; a shard without spectra predicts their peaks."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +50,7 @@ class SpectrumShard:
             self.table.peak_offsets[start : stop + 1], self.table.peak_mz, self.table.peak_weight
         )
 
-    def entries(self, rows: Ints, ion_model: Floats) -> Entries:
+    def entries(self, rows: Ints, intensity_model: Floats) -> Entries:
         """Return some rows in full."""
         return self.table.take(rows)
 

@@ -1,8 +1,10 @@
 """From the files that a user names to a library."""
 
+import logging
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -12,9 +14,10 @@ from mixsplit.library.build import Source, build_spectral_library
 from mixsplit.library.store import Library, is_library, open_library
 from mixsplit.outputs import StrPath, check_outputs, right_away
 from mixsplit.progress import Progress, silent
-from mixsplit.settings import LibrarySettings
+from mixsplit.settings import DigestionSettings, LibrarySettings
 from mixsplit.skips import Skips
 
+log = logging.getLogger(__name__)
 Paths = StrPath | Sequence[StrPath]
 
 
@@ -45,37 +48,64 @@ def build_library(
     """
     sources, runs, fasta = path_list(sources), path_list(runs), path_list(fasta)
     check_outputs([output], [*sources, *runs, *fasta])
-    return _build(sources, output, runs, settings or LibrarySettings(), progress).info()
+    settings = settings or LibrarySettings()
+    if sources:
+        warn_of_unused(settings, DigestionSettings(), "only a FASTA file that stands alone is digested")
+    return _build(sources, output, runs, fasta, settings, progress).info()
+
+
+def warn_of_unused(given: DigestionSettings, used: DigestionSettings, reason: str) -> None:
+    """Name the digestion settings that were changed from their defaults to no effect."""
+    changed = given.changes()
+    for name, value in used.digestion().items():
+        if changed.get(name, value) != value:
+            log.warning("--%s has no effect: %s.", name.replace("_", "-"), reason)
 
 
 def _build(
-    paths: list[Path], output: StrPath, runs: list[Path], settings: LibrarySettings, progress: Progress
-) -> Library:
-    if not paths:
-        raise SettingsError("give a library source or a FASTA file")
-    skips = Skips()
+    paths: list[Path], output: StrPath, runs: list[Path], fasta: list[Path], settings: LibrarySettings,
+    progress: Progress,
+) -> Library:  # fmt: skip
+    if not paths and not fasta:
+        raise SettingsError("give a library or a FASTA file")
     results = [path for path in paths if ".idxml" in path.name.lower()]
+    if bool(results) != bool(runs):
+        raise SettingsError("idXML results and their runs go together: `library build RESULTS --runs RUN...`")
+    if not paths:
+        from mixsplit.database.index import build_index
+
+        return build_index(fasta, output, settings, progress)
+    skips, relabel = Skips(), None
+    if fasta:
+        from mixsplit.database.mapping import map_library
+        from mixsplit.database.proteome import read_proteome
+
+        relabel = partial(map_library, proteome=read_proteome(fasta))
     sources: list[Source] = [
         (path, open_library(path).entries() if is_library(path) else read_library(path, skips))
         for path in paths
         if path not in results
     ]
-    if bool(results) != bool(runs):
-        raise SettingsError("idXML results and their runs go together: `library build RESULTS --runs RUN...`")
     if results:
         from mixsplit.library.from_results import entries_from_identifications
 
         sources.append((results[0], entries_from_identifications(results, runs, settings.max_q_value, skips)))
-    return build_spectral_library(sources, output, settings, skips, progress)
+    return build_spectral_library(sources, output, settings, skips, progress, relabel)
 
 
 @contextmanager
-def library_for_search(paths: list[Path], settings: LibrarySettings, progress: Progress) -> Iterator[Library]:
-    """Yield the one built library that is named or, for anything else, one built for the occasion."""
+def library_for_search(
+    paths: list[Path], settings: LibrarySettings, progress: Progress, fasta: Sequence[Path] = ()
+) -> Iterator[Library]:
+    """Yield the one built library that is named or, for anything else, one built for the occasion.
+
+    ``fasta`` is digested if no library is named. It plays no part otherwise, so workers need not have it.
+    """
     if len(paths) == 1 and is_library(paths[0]):
         yield open_library(paths[0])
         return
     with TemporaryDirectory(prefix="mixsplit-", ignore_cleanup_errors=True) as folder:
         with right_away():
-            library = _build(paths, Path(folder, "library.mixlib"), [], settings, progress)
+            output = Path(folder, "library.mixlib")
+            library = _build(paths, output, [], [] if paths else list(fasta), settings, progress)
         yield library

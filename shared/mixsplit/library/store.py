@@ -20,7 +20,7 @@ from mixsplit.errors import (
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.container import add_array, add_text, map_member, verified_array
 from mixsplit.library.entries import Entries
-from mixsplit.library.manifest import FORMAT_NAME, FORMAT_VERSION, SPECTRA, Manifest, ShardInfo
+from mixsplit.library.manifest import FORMAT_NAME, FORMAT_VERSION, PEPTIDES, SPECTRA, Manifest, ShardInfo
 from mixsplit.library.shards import Shard, SpectrumShard
 from mixsplit.outputs import StrPath, atomic, together
 from mixsplit.spectrum import LibraryEntry
@@ -35,8 +35,15 @@ def _spectrum_shard(manifest: Manifest, info: ShardInfo, arrays: Mapping[str, Ar
     return SpectrumShard(info, table, len(manifest.alphabet))
 
 
+def _peptide_shard(manifest: Manifest, info: ShardInfo, arrays: Mapping[str, Array]) -> Shard:
+    from mixsplit.database.shard import open_shard
+
+    return open_shard(manifest, info, arrays)
+
+
 SHARD_KINDS: dict[str, Callable[[Manifest, ShardInfo, Mapping[str, Array]], Shard]] = {
-    SPECTRA: _spectrum_shard
+    SPECTRA: _spectrum_shard,
+    PEPTIDES: _peptide_shard,
 }
 """How each kind of library makes a shard from its arrays; ValueError means that they are damaged."""
 

@@ -16,7 +16,7 @@ from mixsplit.arrays import Array, Floats32, Ints
 from mixsplit.batch import Parameters, Spectra
 from mixsplit.compiled import lean
 from mixsplit.library.entries import MAX_ENTRY_PEAKS, Fragments
-from mixsplit.library.shards import Shard
+from mixsplit.library.shards import SpectrumShard
 from mixsplit.mixture.evidence import fill_surprise
 from mixsplit.queries import Queries, query_at
 
@@ -51,7 +51,7 @@ class _Index(NamedTuple):
 
 
 def filter_shard(
-    spectra: Spectra, queries: Queries, shard: Shard, parameters: Parameters, own_rows_only: bool
+    spectra: Spectra, queries: Queries, shard: SpectrumShard, parameters: Parameters, own_rows_only: bool
 ) -> Shortlists:
     """Return the best entries of each spectrum's window. Of equal scores, the earlier row wins."""
     info = shard.info
@@ -175,15 +175,15 @@ def _search_block(
             projected = sums[entry, 0] / np.sqrt(sums[entry, 1] + np.float32(1e-30))
             excess = sums[entry, 2] - usual[spectrum] * index.weight_sum[entry]
             if projected > by_cosine[0] and projected > 0:
-                _replace_worst(
+                replace_worst(
                     by_cosine, rows[spectrum, BY_PROJECTED_COSINE], projected, first_row + np.int64(entry)
                 )
             if excess > by_surprise[0] and projected > 0:
-                _replace_worst(by_surprise, rows[spectrum, BY_SURPRISE], excess, first_row + np.int64(entry))
+                replace_worst(by_surprise, rows[spectrum, BY_SURPRISE], excess, first_row + np.int64(entry))
 
 
 @lean
-def _replace_worst(scores: Floats32, rows: Ints, score: float, row: int) -> None:
+def replace_worst(scores: Floats32, rows: Ints, score: float, row: int) -> None:
     """Put a new, later row in place of the root of a heap whose root is its worst member."""
     parent, child = 0, 1
     while child < len(scores):

@@ -1,0 +1,185 @@
+"""The modified forms of peptides, in rising mass.
+
+A site is a residue's side chain or an end of the peptide, and carries one modification at most. A variable
+modification is an alternative to the fixed one at its site.
+"""
+
+from collections.abc import Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from mixsplit.arrays import Array, Floats, Ints, offsets_of
+from mixsplit.compiled import lean
+from mixsplit.database.digestion import ENDS_PROTEIN, STARTS_PROTEIN, Stretches, check_size, letters_of
+from mixsplit.errors import SettingsError
+from mixsplit.library.alphabet import LETTERS, Alphabet
+from mixsplit.limits import MAX_PEPTIDE_LENGTH
+from mixsplit.modifications import ModificationRule
+from mixsplit.peptide import WATER, Modification, Peptide
+
+MAX_RESIDUE_KINDS = 256
+INSIDE, FIRST, FIRST_OF_PROTEIN, LAST, LAST_OF_PROTEIN = _PLACES = range(5)
+_MICRO = 1e6
+_ROW_BITS = 28
+
+
+class Choices(NamedTuple):
+    """The residues that may stand for each letter at each place, as ``[place, letter, choice]``.
+
+    ``cost`` is a choice's number of variable modifications. It rises from 0, and ends in an impossible one.
+    """
+
+    residue: Array
+    cost: Array
+
+
+class Forms(NamedTuple):
+    """Modified peptides as a ragged array of residues, each with its neutral mass and its plain peptide."""
+
+    offsets: Ints
+    residues: Array
+    mass: Floats
+    peptide: Array
+
+
+def residue_choices(
+    fixed: Sequence[ModificationRule], variable: Sequence[ModificationRule], alphabet: Alphabet
+) -> Choices:
+    """Return what the rules allow; the modified residues are added to ``alphabet``."""
+    found = {
+        (place, ord(letter)): _residues_at(place, letter, fixed, variable)
+        for place, letter in product(_PLACES, LETTERS)
+    }
+    shape = (len(_PLACES), 128, max(map(len, found.values())) + 1)
+    choices = Choices(np.zeros(shape, np.uint8), np.full(shape, 255, np.uint8))
+    for key, residues in found.items():
+        for choice, (cost, residue) in enumerate(residues):
+            if residue.residue_masses()[0] < 1:
+                raise SettingsError(f"the modifications leave {residue.proforma} without mass")
+            if (code := alphabet.code(residue)) >= MAX_RESIDUE_KINDS:
+                raise SettingsError(
+                    f"the modifications give over {MAX_RESIDUE_KINDS} kinds of residue; use fewer"
+                )
+            choices.residue[key][choice], choices.cost[key][choice] = code, cost
+    return choices
+
+
+def _residues_at(
+    place: int, letter: str, fixed: Sequence[ModificationRule], variable: Sequence[ModificationRule]
+) -> list[tuple[int, Peptide]]:
+    """Return each residue that a letter can be at a place, with its number of variable modifications."""
+    at = 1 if place == INSIDE else 0 if place in (FIRST, FIRST_OF_PROTEIN) else 2
+    own_sites = ((-1, 0), (1,), (2, 3))[at]
+
+    def allowed(rules: Sequence[ModificationRule], site: int) -> list[Modification]:
+        ends = place == FIRST_OF_PROTEIN, place == LAST_OF_PROTEIN
+        return sorted({rule.modification for rule in rules if site in rule.sites(3 * letter, *ends)})
+
+    options = []
+    for site in own_sites:
+        always = allowed(fixed, site)
+        if len(always) > 1:
+            raise SettingsError(f"the fixed modifications {always[0]} and {always[1]} claim the same site")
+        optional = [(1, [(site - at, change)]) for change in allowed(variable, site) if change not in always]
+        options.append([(0, [(site - at, change) for change in always]), *optional])
+    residues = [
+        (
+            sum(cost for cost, _ in chosen),
+            Peptide(letter, tuple(one for _, placed in chosen for one in placed)),
+        )
+        for chosen in product(*options)
+    ]
+    return sorted(residues, key=lambda pair: pair[0])
+
+
+def modified_forms(peptides: Stretches, choices: Choices, most: int, masses: Floats, seed: int) -> Forms:
+    """Return every form with at most ``most`` variable modifications, in rising mass to 1e-6 Da.
+
+    Tied scores go to the earlier row, so equal masses, as of a target and its decoy, are in random order.
+    """
+    room = np.zeros((2, MAX_PEPTIDE_LENGTH), np.int64)
+    counts = np.zeros(len(peptides.start), np.int64)
+    _count_forms(peptides, choices, most, room, np.zeros(most + 1), counts)
+    check_size(int(counts.sum()))
+    peptide = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+    offsets = offsets_of(peptides.length[peptide])
+    forms = Forms(offsets, np.empty(offsets[-1], np.uint8), np.empty(len(peptide)), peptide)
+    _fill_forms(peptides, choices, most, masses, room, forms)
+
+    shuffled = np.random.default_rng(seed).permutation(len(peptide))
+    keys = np.rint(forms.mass[shuffled] * _MICRO).astype(np.uint64) << np.uint64(_ROW_BITS)
+    keys |= np.arange(len(keys), dtype=np.uint64)
+    keys.sort()
+    order = shuffled[keys & np.uint64(2**_ROW_BITS - 1)]
+    ordered = take_residues(forms.offsets, forms.residues, order)
+    return Forms(*ordered, (keys >> np.uint64(_ROW_BITS)) / _MICRO, peptide[order])
+
+
+def take_residues(offsets: Ints, residues: Array, rows: Ints) -> tuple[Ints, Array]:
+    """Return some rows of a ragged array of bytes, without `ragged_take`'s index, eight times as large."""
+    taken = offsets_of(offsets[rows + 1] - offsets[rows])
+    values = np.empty(taken[-1], np.uint8)
+    _copy_rows(offsets[rows], residues, taken, values)
+    return taken, values
+
+
+@lean
+def _copy_rows(starts: Ints, source: Array, offsets: Ints, target: Array) -> None:
+    for row, start in enumerate(starts):
+        for place in range(offsets[row + 1] - offsets[row]):
+            target[np.uint64(offsets[row] + place)] = source[np.uint64(start + place)]
+
+
+@lean
+def _fill_places(peptides: Stretches, row: int, places: Ints) -> None:
+    last = np.int64(peptides.length[row]) - 1
+    for site in range(1, last):
+        places[site] = INSIDE
+    places[0] = FIRST_OF_PROTEIN if peptides.termini[row] & STARTS_PROTEIN else FIRST
+    places[last] = LAST_OF_PROTEIN if peptides.termini[row] & ENDS_PROTEIN else LAST
+
+
+@lean
+def _count_forms(
+    peptides: Stretches, choices: Choices, most: int, room: Ints, ways: Floats, counts: Ints
+) -> None:
+    """Count without listing, as there may be too many: ``ways[n]`` forms have n variable modifications."""
+    for row in range(len(counts)):
+        _fill_places(peptides, row, room[0])
+        for spent in range(most + 1):
+            ways[spent] = spent == 0
+        for site, letter in enumerate(letters_of(peptides, row)):
+            for spent in range(most if choices.cost[room[0, site], letter, 1] <= most else 0, 0, -1):
+                for cost in choices.cost[room[0, site], letter, 1:]:
+                    ways[spent] += ways[spent - cost] if cost <= spent else 0.0
+        for spent in range(most + 1):
+            counts[row] += int(min(ways[spent], 1e9))
+
+
+@lean
+def _fill_forms(
+    peptides: Stretches, choices: Choices, most: int, masses: Floats, room: Ints, forms: Forms
+) -> None:
+    """List each peptide's forms, by turning its sites' choices like the wheels of an odometer."""
+    places, chosen, form = room[0], room[1], 0
+    while form < len(forms.peptide):
+        row = np.int64(forms.peptide[form])
+        letters, spent = letters_of(peptides, row), 0
+        _fill_places(peptides, row, places)
+        while True:
+            residues, mass = forms.residues[forms.offsets[form] :], WATER
+            for site, letter in enumerate(letters):
+                residues[site] = choices.residue[places[site], letter, chosen[site]]
+                mass += masses[residues[site]]
+            forms.mass[form], form = mass, form + 1
+            for site, letter in enumerate(letters):
+                spent -= choices.cost[places[site], letter, chosen[site]]
+                further = choices.cost[places[site], letter, chosen[site] + 1]
+                if spent + further <= most:
+                    chosen[site], spent = chosen[site] + 1, spent + further
+                    break
+                chosen[site] = 0
+            else:
+                break

@@ -1,0 +1,153 @@
+"""Building a FASTA index: digest, add decoys and modifications, choose charges, store."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from mixsplit.arrays import Array, Ints
+from mixsplit.compiled import lean
+from mixsplit.database.digestion import Digest, digest
+from mixsplit.database.forms import Forms, modified_forms, residue_choices, take_residues
+from mixsplit.database.proteome import I_AS_L, Proteome, read_proteome
+from mixsplit.database.shard import Ions, Origins, Peptides, list_ions
+from mixsplit.errors import EmptyInputError
+from mixsplit.library.alphabet import Alphabet
+from mixsplit.library.entries import DECOY_PREFIX, protein_columns
+from mixsplit.library.intensities import IS_BASIC
+from mixsplit.library.manifest import PEPTIDES, Manifest, ShardInfo
+from mixsplit.library.shards import cut_shards
+from mixsplit.library.store import Library, content_hash, write_library
+from mixsplit.outputs import StrPath
+from mixsplit.peptide import PROTON
+from mixsplit.progress import Progress
+from mixsplit.settings import LibrarySettings, parse_rules
+from mixsplit.skips import Skips
+from mixsplit.version import __version__
+
+log = logging.getLogger(__name__)
+LOWEST_MZ = 200.0
+_RESIDUES_PER_EXTRA_PROTON = 20
+
+
+def build_index(
+    fasta: Sequence[Path], output: StrPath, settings: LibrarySettings, progress: Progress
+) -> Library:
+    """Store the peptide ions of some FASTA files, with decoys, as a library."""
+    fixed, variable = parse_rules(settings.fixed_modifications), parse_rules(settings.variable_modifications)
+    alphabet, skips = Alphabet(), Skips()
+    choices = residue_choices(fixed, variable, alphabet)
+    # A label on one of the two is what tells I from L.
+    tells_apart = any(("I" in rule.residues) != ("L" in rule.residues) for rule in (*fixed, *variable))
+    progress("Digesting proteins", 0, None)
+    proteome = read_proteome(fasta, skips)
+    if proteome.is_decoy.any() and proteome.needs_decoy.any():
+        log.warning(
+            "The FASTA's decoys are too few, so %d proteins are given new ones.", proteome.needs_decoy.sum()
+        )
+    found = digest(
+        proteome, settings, np.arange(256, dtype=np.uint8) if tells_apart else I_AS_L, settings.seed
+    )
+    origins, origin = _origins(proteome, found)
+    progress("Listing peptides", 0, None)
+    forms = modified_forms(
+        found.peptides, choices, settings.max_variable_modifications, alphabet.masses, settings.seed
+    )
+    charges, is_decoy = np.zeros(len(forms.mass), np.uint8), found.is_decoy[forms.peptide]
+    counts = np.zeros(len(alphabet.residues), np.int64)
+    _choose_charges(
+        forms, IS_BASIC[alphabet.letters], settings.min_charge, settings.max_charge, charges, counts
+    )
+    peptides = Peptides(forms.mass, charges, is_decoy, origin[forms.peptide], forms.offsets, forms.residues)
+    ions, ion_counts = list_ions(peptides), np.bitwise_count(charges)
+    if not ion_counts[~is_decoy].any():
+        lengths = f"{settings.min_length} to {settings.max_length} residues"
+        raise EmptyInputError(fasta[0], f"gives no target peptide of {lengths} with {settings.enzyme}")
+
+    manifest = Manifest(
+        kind=PEPTIDES,
+        hash=content_hash(alphabet.to_json(), [*peptides.arrays().values(), *origins.arrays().values()]),
+        entries_read=len(proteome.accessions),
+        entries_skipped=skips.total,
+        skipped=[*skips.lines(), *_left_out(found)],
+        targets=int(ion_counts[~is_decoy].sum()),
+        decoys=int(ion_counts[is_decoy].sum()),
+        alphabet=alphabet.to_json(),
+        residue_counts=counts.tolist(),
+        mz_range=ions.precursor_mz[[0, -1]].tolist(),
+        sources=[path.name for path in fasta],
+        settings={"seed": settings.seed, "shards": settings.shards, **settings.digestion()},
+        built_by=__version__,
+        details={
+            "target_proteins": int((~proteome.is_decoy).sum()),
+            "decoy_proteins": int(proteome.is_decoy.sum()),
+            "target_sequences": int((~found.is_decoy).sum()),
+            "decoy_sequences": int(found.is_decoy.sum()),
+        },
+    )
+    progress("Writing the index", 0, None)
+    shards = cut_shards(ions.precursor_mz, settings.shards)
+    manifest = write_library(
+        output, manifest, shards, lambda info: {**_part(peptides, ions, info).arrays(), **origins.arrays()}
+    )
+    return Library(Path(output), manifest)
+
+
+def _left_out(found: Digest) -> list[str]:
+    return (
+        [f"{found.ambiguous:,} peptides left out: ambiguous residue (B, J, X, Z)"] if found.ambiguous else []
+    )
+
+
+def _origins(proteome: Proteome, found: Digest) -> tuple[Origins, Array]:
+    """Return the distinct lists of accessions, and the list of each peptide."""
+    pairs = np.sort(found.found.astype(np.int64) << 32 | found.found_in)
+    pairs = pairs[np.diff(pairs, prepend=-1) != 0]
+    bounds = np.flatnonzero(np.diff(pairs >> 32, prepend=-1, append=-1))
+    proteins = pairs & 2**32 - 1
+    origin = proteins[bounds[:-1]].astype(np.uint32)
+    numbers: dict[tuple[int, ...], int] = {(protein,): protein for protein in range(len(proteome.accessions))}
+    shared = np.flatnonzero(np.diff(bounds) > 1)
+    for peptide, start, stop in zip(
+        shared.tolist(), bounds[shared].tolist(), bounds[shared + 1].tolist(), strict=True
+    ):
+        origin[peptide] = numbers.setdefault(tuple(proteins[start:stop].tolist()), len(numbers))
+    lists = [list(dict.fromkeys(proteome.accessions[protein] for protein in members)) for members in numbers]
+    if len(found.targets):
+        origin = np.r_[origin, origin[found.targets] + len(lists)]
+        lists += [[DECOY_PREFIX + name for name in names] for names in lists]
+    return Origins.of(protein_count=[len(names) for names in lists], **protein_columns(lists)), origin
+
+
+@lean
+def _choose_charges(
+    forms: Forms, is_basic: Array, lowest: int, highest: int, charges: Array, counts: Ints
+) -> None:
+    """List the charges that each peptide can hold, and count the residues.
+
+    That is a proton on the N-terminus and on each basic residue, one more, and more again on a long chain.
+    """
+    for form, mass in enumerate(forms.mass):
+        residues = forms.residues[forms.offsets[form] : forms.offsets[form + 1]]
+        protons = 2 + len(residues) // _RESIDUES_PER_EXTRA_PROTON
+        for residue in residues:
+            protons += is_basic[residue]
+            counts[residue] += 1
+        for charge in range(lowest, min(max(protons, lowest), highest) + 1):
+            if mass / charge + PROTON >= LOWEST_MZ:
+                charges[form] |= 1 << charge - 1
+
+
+def _part(peptides: Peptides, ions: Ions, info: ShardInfo) -> Peptides:
+    """Return the peptides that have an ion in a shard, listing only those ions."""
+    if info.stop - info.first == len(ions.charge):
+        return peptides
+    ours = slice(info.first, info.stop)
+    charges = np.zeros(len(peptides), np.uint8)
+    np.add.at(charges, ions.peptide[ours], np.uint8(1) << ions.charge[ours] - 1)
+    rows = np.flatnonzero(charges)
+    return Peptides(
+        peptides.mass[rows], charges[rows], peptides.is_decoy[rows], peptides.origin[rows],
+        *take_residues(peptides.residue_offsets, peptides.residues, rows),
+    )  # fmt: skip
