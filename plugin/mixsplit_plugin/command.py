@@ -1,6 +1,9 @@
 """How a job is declared, once, for both the command line and the TOPP tool."""
 
+import atexit
+import gc
 import os
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -111,5 +114,13 @@ class Command(Generic[S]):
             return [path for port in self.ports if port.kind == kind for path in call.files[port.name]]
 
         check_outputs(paths("output"), paths("input"))
+        _tune_interpreter()
         with together():
             return self.run(call)
+
+
+def _tune_interpreter() -> None:
+    """Suit Python to a job that makes many objects but few cycles, and whose threads mostly run kernels."""
+    gc.set_threshold(200_000, 50, 100)
+    atexit.register(gc.freeze)
+    sys.setswitchinterval(2e-4)

@@ -4,6 +4,8 @@ An ion is a stretch of residues with a neutral loss, a charge and an isotope. A 
 the peptide is a b ion, one that ends it a y ion, and any other an internal ion. Code 0 means unexplained.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from mixsplit.arrays import Array, Floats, Floats32
@@ -72,39 +74,49 @@ def ion_label(code: int, length: int) -> str:
     return name + ("", "+i", f"+{isotope}i")[min(isotope, 2)] + (f"^{charge}" if charge > 1 else "")
 
 
+@lru_cache(4)
 def commonness(spread_da: float, spread_ppm: float) -> tuple[float, Floats32]:
     """Return a step and, for each multiple of it, how much likelier than average a fragment lies there.
 
     Fragment masses cluster, and at low mass only a few occur: every second tryptic peptide has a peak
-    at 175.119. A match there is worth little. The density of prefix masses follows the renewal equation
-    ``u(m) = sum of p(a) u(m - a)``; it is averaged over the instrument's spread.
+    at 175.119. A match there is worth little. The density is averaged over the instrument's spread.
     """
     step = max(0.002, spread_da / 4)
-    mz = np.arange(0, 1600, step)
-    prefixes = np.zeros(2 * len(mz))
-    prefixes[0] = 1
-    stride = int(57 / step)
-    for start in range(0, len(prefixes), stride):
-        for letter, frequency in RESIDUE_FREQUENCIES.items():
-            mass = RESIDUE_MASSES[letter] + (57.02146 if letter == "C" else 0)
-            later = prefixes[start + round(mass / step) :][:stride]
-            later += frequency * prefixes[start : start + len(later)]
+    summed = _fragments_below(step)
+    count = len(summed) - 1
+    places = np.arange(count, dtype=np.int32)
+    reach = np.ceil(1.5 * (spread_da / step + spread_ppm * 1e-6 * places)).astype(np.int32)
+    near = summed.take(places + reach + 1, mode="clip") - summed.take(places - reach, mode="clip")
+    relative = near.astype(np.float32) / (2 * reach + 1).astype(np.float32) * np.float32(count / summed[-1])
+    # Past the table's end, only the width of a mass-defect cluster matters.
+    relative[-1] = relative[-int(2 / step) :].max() * 0.7
+    return step, 0.25 + 0.75 * relative
 
-    density = np.zeros(len(prefixes))
+
+@lru_cache(2)
+def _fragments_below(step: float) -> Floats:
+    """Return the expected number of a random peptide's fragments below each multiple of ``step``.
+
+    The density of prefix masses follows the renewal equation ``u(m) = sum of p(a) u(m - a)``.
+    """
+    count, stride = int(np.ceil(1600 / step)), int(57 / step)
+    prefixes, density = np.zeros((2, 2 * count), np.float32)
+    prefixes[0] = 1
     ends = [RESIDUE_MASSES[letter] + WATER for letter in "KR"]
     series = [(0.0, 1.0), (-CARBON_MONOXIDE, 0.3), (-WATER, 0.3), (-AMMONIA, 0.2)]
     series += [
         (end - loss, share) for end in ends for loss, share in ((0, 0.5), (WATER, 0.1), (AMMONIA, 0.1))
     ]
-    for offset, share in series:
-        density += share * np.roll(prefixes, round((offset + PROTON) / step))
-    doubly = np.roll(density, round(PROTON / step)).reshape(-1, 2).sum(axis=1)
-    summed = np.r_[0, np.cumsum(density[: len(mz)] + 0.1 * doubly * (mz > 300))]
-
-    reach = np.ceil(1.5 * (spread_da + spread_ppm * 1e-6 * mz) / step).astype(np.int64)
-    places = np.arange(len(mz))
-    near = summed.take(places + reach + 1, mode="clip") - summed.take(places - reach, mode="clip")
-    relative = near / (2 * reach + 1) / (summed[-1] / len(mz))
-    # Past the table's end, only the width of a mass-defect cluster matters.
-    relative[-1] = relative[-int(2 / step) :].max() * 0.7
-    return step, (0.25 + 0.75 * relative).astype(np.float32)
+    residues = [
+        (RESIDUE_MASSES[a] + 57.02146 * (a == "C"), share) for a, share in RESIDUE_FREQUENCIES.items()
+    ]
+    for start in range(0, len(prefixes), stride):
+        for target, shifts, added in ((prefixes, residues, 0.0), (density, series, PROTON)):
+            for mass, share in shifts:
+                first = start + round((mass + added) / step)
+                later = target[max(first, 0) : max(first + stride, 0)]
+                source = prefixes[start - min(first, 0) :][: len(later)]
+                later[: len(source)] += share * source
+    doubly = np.roll(density, round(PROTON / step))
+    density[int(300 / step) : count] += 0.1 * (doubly[::2] + doubly[1::2])[int(300 / step) :]
+    return np.asarray(np.r_[0, np.cumsum(density[:count], dtype=np.float64)])

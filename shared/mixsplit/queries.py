@@ -1,6 +1,5 @@
 """Spectra made ready for matching: square-root weights, and a quick way to find the peak at an m/z."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +9,10 @@ from mixsplit.compiled import inlined, lean
 from mixsplit.fragments import commonness
 
 NO_PEAK = -1
-CELLS_PER_MZ = 2
-CELL_COUNT = 4096
+_BITS_PER_MZ, _WORDS = np.float32(32), 2048
+"""A map with a bit for each 1/32 m/z, which wraps round, rules out most matches at a glance."""
+_CELL_WIDTH, _CELLS = np.float32(4), 512
+"""Each cell names the first peak that does not end below it."""
 DENSITY_REACH = 60.0
 """Peaks within this m/z of a peak give the density of chance matches there."""
 
@@ -31,7 +32,8 @@ class Queries(NamedTuple):
     ``low`` and ``high`` bound the m/z that a peak matches; these intervals never overlap. ``weight`` is
     the square root of the intensity at unit norm, so its square is the share of the ion current, and
     ``level`` is that share's logarithm. ``crowding`` is the number of peaks per m/z that a random
-    peptide's fragment meets there, and ``spread`` the expected size of a true match's error.
+    peptide's fragment meets there, and ``spread`` the expected size of a true match's error. ``order``
+    lists each spectrum's peaks from the strongest down.
     """
 
     offsets: Ints
@@ -42,6 +44,8 @@ class Queries(NamedTuple):
     level: Floats32
     crowding: Floats32
     spread: Floats32
+    order: Array
+    occupied: Array
     cells: Array
 
 
@@ -52,18 +56,27 @@ def prepare_queries(offsets: Ints, mz: Floats32, intensity: Floats32, accuracy: 
     reach = (accuracy.tolerance_da + accuracy.tolerance_ppm * 1e-6 * mz).astype(np.float32)
     queries = Queries(
         offsets, mz, mz - reach, mz + reach, intensity.copy(), np.empty_like(mz),
-        _commonness_at(mz, accuracy), spread, np.empty(count * CELL_COUNT, np.int16),
+        _commonness_at(mz, accuracy), spread, _falling(offsets, intensity),
+        np.zeros(count * _WORDS, np.uint32), np.zeros(count * _CELLS, np.uint16),
     )  # fmt: skip
     _prepare(queries)
     return queries
 
 
+def _falling(offsets: Ints, intensity: Floats32) -> Array:
+    """Sort each spectrum's peaks by one key that packs spectrum, intensity and place."""
+    sizes = np.diff(offsets)
+    places = np.arange(len(intensity)) - np.repeat(offsets[:-1], sizes)
+    keys = (
+        np.repeat(np.arange(len(sizes)) << 43, sizes)
+        | (2**31 - 1 - intensity.view(np.int32)).astype(np.int64) << 12
+    )
+    return (np.sort(keys | places) & 2**12 - 1).astype(np.uint16)
+
+
 def _commonness_at(mz: Floats32, accuracy: Accuracy) -> Floats32:
-    step, table = _commonness_table(accuracy.spread_da, accuracy.spread_ppm)
+    step, table = commonness(accuracy.spread_da, accuracy.spread_ppm)
     return table.take((mz / step + 0.5).astype(np.int64), mode="clip")
-
-
-_commonness_table = lru_cache(4)(commonness)
 
 
 @inlined
@@ -72,20 +85,33 @@ def query_at(queries: Queries, spectrum: int) -> Queries:
     a, b = queries.offsets[spectrum], queries.offsets[spectrum + 1]
     return Queries(
         queries.offsets, queries.mz[a:b], queries.low[a:b], queries.high[a:b], queries.weight[a:b],
-        queries.level[a:b], queries.crowding[a:b], queries.spread[a:b],
-        queries.cells[spectrum * CELL_COUNT : (spectrum + 1) * CELL_COUNT],
+        queries.level[a:b], queries.crowding[a:b], queries.spread[a:b], queries.order[a:b],
+        queries.occupied[spectrum * _WORDS :], queries.cells[spectrum * _CELLS :],
     )  # fmt: skip
+
+
+@lean
+def may_match(occupied: Array, mz: np.float32) -> bool:
+    """Return False for most m/z that match no peak, and for none that does."""
+    bit = np.uint32(np.int32(mz * _BITS_PER_MZ))
+    return bool(occupied[bit >> np.uint32(5) & np.uint32(_WORDS - 1)] & np.uint32(1) << (bit & np.uint32(31)))
+
+
+@lean
+def peak_at(query: Queries, mz: np.float32) -> int:
+    """Return what `find_peak` does, without a glance at the map."""
+    peak = np.uint64(query.cells[np.uint64(min(max(int(mz / _CELL_WIDTH), 0), _CELLS - 1))])
+    while peak < np.uint64(len(query.mz)):
+        if mz < query.high[peak]:
+            return int(np.int64(peak)) if mz >= query.low[peak] else NO_PEAK
+        peak += np.uint64(1)
+    return NO_PEAK
 
 
 @lean
 def find_peak(query: Queries, mz: float) -> int:
     """Return the peak of one spectrum that matches ``mz``, or `NO_PEAK`."""
-    peak: int = query.cells[np.uint64(min(max(int(mz * CELLS_PER_MZ), 0), CELL_COUNT - 1))]
-    while peak < len(query.mz):
-        if mz < query.high[np.uint64(peak)]:
-            return peak if mz >= query.low[np.uint64(peak)] else NO_PEAK
-        peak += 1
-    return NO_PEAK
+    return peak_at(query, np.float32(mz)) if may_match(query.occupied, np.float32(mz)) else NO_PEAK
 
 
 @lean
@@ -96,9 +122,9 @@ def _prepare(queries: Queries) -> None:
         total = 0.0
         for peak in range(count):
             total += weight[peak]
-        left = right = cell = 0
+        left = right = 0
         for peak in range(count):
-            share = max(weight[peak] / total, 1e-30)
+            share = np.float32(max(weight[peak] / total, 1e-30))
             weight[peak], query.level[peak] = np.sqrt(share), np.log(share)
             while mz[left] < mz[peak] - DENSITY_REACH:
                 left += 1
@@ -113,21 +139,24 @@ def _prepare(queries: Queries) -> None:
                 border = mz[peak - 1] + lead * (mz[peak] - mz[peak - 1])
                 border = min(max(border, query.low[peak]), query.high[peak - 1])
                 query.high[peak - 1] = query.low[peak] = border
-        for peak in range(count + 1):
-            last = min(int(query.high[peak] * CELLS_PER_MZ) + 1, CELL_COUNT) if peak < count else CELL_COUNT
-            for filled in range(cell, last):
-                query.cells[np.uint64(filled)] = peak
-            cell = max(cell, last)
+        for peak in range(count):
+            for bit in range(
+                max(int(query.low[peak] * _BITS_PER_MZ), 0), int(query.high[peak] * _BITS_PER_MZ) + 1
+            ):
+                query.occupied[np.uint64(bit >> 5 & _WORDS - 1)] |= 1 << (bit & 31)
+            beyond = int(query.high[peak] / _CELL_WIDTH) + 1
+            if beyond < _CELLS:
+                query.cells[beyond] = peak + 1
+        carried = query.cells[0]
+        for cell in range(_CELLS):
+            query.cells[cell] = carried = max(carried, query.cells[cell])
 
 
 @lean
-def rank_peaks(level: Floats32, rank: Array) -> int:
+def rank_peaks(query: Queries, level: Floats32, rank: Array) -> int:
     """Set each peak's rank, 0 for the strongest, and count the peaks; a level of -inf hides a peak."""
-    count = 0
-    for peak in range(len(level)):
-        stronger, ours = np.int32(0), level[peak]
-        for other in range(len(level)):
-            stronger = np.int32(stronger + (level[other] > ours))
-        rank[peak] = stronger
-        count += level[peak] > -np.inf
+    count, tied, previous = 0, 0, np.float32(np.inf)
+    for peak in query.order:
+        rank[peak] = tied = tied if query.level[peak] == previous else count
+        count, previous = count + (level[peak] > -np.inf), query.level[peak]
     return count

@@ -2,12 +2,14 @@
 
 import dataclasses
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
 
 from mixsplit.batch import Parameters, Spectra
 from mixsplit.calibration import COARSE_PROBE, accuracy_of, calibrate
+from mixsplit.confidence.rescoring import learner_loading
 from mixsplit.dispatch import Job, run_job
 from mixsplit.errors import EmptyInputError, SettingsError
 from mixsplit.execution import Executor, LocalExecutor
@@ -123,10 +125,9 @@ def search_runs(
         runs, start, settings, first_pass, alphabet.letters if predicts else None
     )
     entries = known_entries(known, alphabet, parameters.intensity_model) if known else Entries.of()
-    found = run(
-        "Searching",
-        Job(runs.spectra, parameters, entries, np.array([one.spectrum for one in known], np.int64)),
-    )
+    job = Job(runs.spectra, parameters, entries, np.array([one.spectrum for one in known], np.int64))
+    with learner_loading() if settings.rescore and executor != LocalExecutor(1) else nullcontext():
+        found = run("Searching", job)
     if relabel:
         progress("Mapping peptides to proteins", 0, None)
         found = dataclasses.replace(found, entries=relabel(found.entries, alphabet, library))

@@ -5,11 +5,13 @@ import mmap
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
-from mixsplit.arrays import Array, are_offsets, offsets_of, ragged_take
+from mixsplit.arrays import Array, Ints, are_offsets, offsets_of
+from mixsplit.compiled import lean
 from mixsplit.errors import OutputError
 
 _OFFSETS = "<offsets>"
@@ -30,6 +32,7 @@ class Table:
     """Base of the tables. The first field of a table has one value per row."""
 
     @classmethod
+    @cache
     def layout(cls) -> list[tuple[str, np.dtype[Any], str]]:
         """Return each column's name, type and offsets column."""
         return [(f.name, f.metadata["dtype"], f.metadata["cut_by"]) for f in dataclasses.fields(cls)]
@@ -82,11 +85,18 @@ class Table:
 
     def take(self, rows: Array) -> Self:
         """Return a copy of the rows with these numbers."""
-        cuts = {n: ragged_take(getattr(self, n), rows) for n, _, cut in self.layout() if cut == _OFFSETS}
-        return type(self)(**{
-            name: cuts[name][0] if name in cuts else getattr(self, name).take(cuts[cut][1] if cut else rows)
-            for name, _, cut in self.layout()
-        })  # fmt: skip
+        rows, taken = np.array(rows, np.int64), {}
+        if len(rows) and not 0 <= rows.min() <= rows.max() < len(self):
+            raise IndexError("no such row")
+        for name, _, cut_by in self.layout():
+            values = getattr(self, name)
+            if cut_by == _OFFSETS:
+                taken[name] = offsets_of(values[rows + 1] - values[rows])
+            elif cut_by:
+                taken[name] = _gathered(values, getattr(self, cut_by)[rows], taken[cut_by])
+            else:
+                taken[name] = values.take(rows)
+        return type(self)(**taken)
 
     def slice(self, start: int, stop: int) -> Self:
         """Return a range of rows; only the offsets are copied."""
@@ -102,6 +112,22 @@ class Table:
 
     def __len__(self) -> int:
         return len(getattr(self, dataclasses.fields(self)[0].name))
+
+
+def _gathered(values: Array, starts: Ints, taken: Ints) -> Array:
+    """Return the runs of values that begin at ``starts``, and that ``taken`` cuts apart again."""
+    gathered = np.empty(taken[-1], values.dtype)
+    source = np.require(values, requirements=["C", "W"]).view(np.uint8)
+    _copy_runs(source, starts * values.itemsize, taken * values.itemsize, gathered.view(np.uint8))
+    return gathered
+
+
+@lean
+def _copy_runs(source: Array, starts: Ints, taken: Ints, target: Array) -> None:
+    for row, start in enumerate(starts):
+        ours, theirs = target[taken[row] : taken[row + 1]], source[start:]
+        for place in range(len(ours)):
+            ours[place] = theirs[place]
 
 
 T = TypeVar("T", bound=Table)

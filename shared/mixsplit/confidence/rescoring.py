@@ -5,7 +5,11 @@ split into folds is drawn several times and the scores averaged, which steadies 
 """
 
 import warnings
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib import import_module
 
 import numpy as np
 
@@ -69,6 +73,14 @@ def _train(
     scale = max(scores[decoys].std(), 1e-9)
     weights = weights / spread / scale
     return weights, float(-(weights * centre).sum() - scores[decoys].mean() / scale)
+
+
+@contextmanager
+def learner_loading() -> Iterator[None]:
+    """Import scikit-learn while the block runs, which hides a second if the block is waiting on others."""
+    with ThreadPoolExecutor(1) as background:
+        background.submit(import_module, "sklearn.linear_model")
+        yield
 
 
 def _fit(features: Floats, labels: Bools) -> Floats:

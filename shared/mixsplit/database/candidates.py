@@ -126,7 +126,7 @@ def _fill_surprises(queries: Queries, rank: Array, clues: _Clues) -> None:
     """Set ``-log`` of the chance that a random fragment meets a peak as strong as each, and its mean."""
     for spectrum in range(len(clues.usual)):
         query = query_at(queries, spectrum)
-        count = rank_peaks(query.level, rank)
+        count = rank_peaks(query, query.level, rank)
         for peak in range(count):
             meetings = query.crowding[peak] * max(query.high[peak] - query.low[peak], 1e-6)
             for kind in range(2):

@@ -54,7 +54,13 @@ def user_params(params: Mapping[str, tuple[str, str]], depth: int) -> str:
 
 def protein_hit(name: str, accession: str, is_decoy: bool, known: Element | None) -> str:
     """Return a protein without a score, since adding peptides voids any that it had."""
-    params = (known.params if known else {}) | {"target_decoy": typed("decoy" if is_decoy else "target")}
+    label = "decoy" if is_decoy else "target"
+    if not known:
+        return (
+            f'\t\t\t<ProteinHit id="{name}" accession="{escape(accession)}" score="0">\n'
+            f'\t\t\t\t<UserParam type="string" name="target_decoy" value="{label}"/>\n\t\t\t</ProteinHit>\n'
+        )
+    params = known.params | {"target_decoy": typed(label)}
     opening = _opening("ProteinHit", known, {"id": name, "accession": accession, "score": "0"})
     return f"\t\t\t{opening}{user_params(params, 4)}\t\t\t</ProteinHit>\n"
 

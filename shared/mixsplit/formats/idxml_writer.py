@@ -27,6 +27,7 @@ from mixsplit.formats.idxml_elements import (
 )
 from mixsplit.formats.idxml_reader import Element, Identification, IdentificationRun
 from mixsplit.formats.openms_peptides import openms_spellings
+from mixsplit.formats.spelling import SIX_DIGITS, Field, spell_rows, text_field
 from mixsplit.formats.xml_text import escape
 from mixsplit.outputs import StrPath, atomic
 from mixsplit.peptide import Peptide
@@ -38,7 +39,7 @@ _Proteins = dict[str, tuple[bool, Element | None]]
 """By accession: whether it is a decoy, and its element if it was read from a file."""
 DECOY_PREFIX = "DECOY_"
 NO_PROTEIN_PREFIX = "UNMAPPED_"
-_ROWS_AT_ONCE = 500
+_ROWS_AT_ONCE = 2000
 _HEAD = (
     '<?xml version="1.0" encoding="UTF-8"?>\n<IdXML version="1.5" '
     'xsi:noNamespaceSchemaLocation="https://www.openms.de/xml-schema/IdXML_1_5.xsd" '
@@ -146,19 +147,16 @@ def write_idxml(path: StrPath, rows: Rows, search: Search, kept: Sequence[Kept] 
             ids = {accession: f"PH_{next(numbers)}" for accession in listed}
             # Some versions of OpenMS tell runs apart by engine and date alone.
             head = _run_head(search, run, started + timedelta(seconds=run), ids, listed, origin)
-            out.writelines(map(str.encode, head))
+            out.write("".join(head).encode())
             for _, identification, _ in others:
                 out.write("".join(identification_lines(identification, ids, origin)).encode())
             for start in range(0, len(chosen), _ROWS_AT_ONCE):
                 some = chosen[start : start + _ROWS_AT_ONCE]
-                references = [[ids[accession] for accession in proteins[row]] for row in some]
-                hits = zip(
-                    _pick(sequences, some),
-                    references,
-                    _hit_params(columns, some, search.features),
-                    strict=True,
-                )
-                out.writelines(_identifications(rows, some, hits, origin))
+                references = [" ".join([ids[accession] for accession in proteins[row]]) for row in some]
+                hits = _hit_fields(rows, some, _pick(sequences, some), references)
+                params = [_param(name, values[some], search.features) for name, values in columns.items()]
+                ending = f"\t\t\t</PeptideHit>\n{origin}\t\t</PeptideIdentification>\n"
+                out.write(spell_rows([*hits, *params, Field(np.full(len(some), np.nan), missing=ending)]))
             out.write(b"\t</IdentificationRun>\n")
         out.write(b"</IdXML>\n")
 
@@ -246,29 +244,28 @@ def _run_head(
     yield origin + "\t\t</ProteinIdentification>\n"
 
 
-def _identifications(
-    rows: Rows, chosen: list[int], hits: Iterable[tuple[str, list[str], bytes]], origin: str
-) -> Iterator[bytes]:
-    """Spell the chosen rows. ``hits`` has each one's sequence, protein IDs and UserParam lines."""
+def _hit_fields(rows: Rows, chosen: list[int], sequences: list[str], references: list[str]) -> list[Field]:
+    """Return the chosen rows up to their meta values. ``references`` has each one's protein IDs."""
     opening = (
         f'\t\t<PeptideIdentification score_type="{escape(rows.score_type)}" '
         f'higher_score_better="{str(rows.higher_score_better).lower()}" significance_threshold="0"'
     )
-    closing = f"\t\t\t</PeptideHit>\n{origin}\t\t</PeptideIdentification>\n".encode()
     labels = [user_param("target_decoy", label, 4) for label in ("target", "decoy")]
     sharing = [user_param("protein_references", label, 4) for label in ("unique", "non-unique")]
-    columns = (rows.mz, rows.retention_time, rows.spectrum_reference, rows.score, rows.charge, rows.is_decoy)
-    for hit, mz, time, reference, score, charge, is_decoy in zip(
-        hits, *(_pick(c, chosen) for c in columns), strict=True
-    ):
-        sequence, ids, params = hit
-        head = (
-            f'{opening}{_measure("MZ", mz)}{_measure("RT", time)} spectrum_reference="{escape(reference)}">\n'
-            f'\t\t\t<PeptideHit score="{_score(float(score))}" sequence="{escape(sequence)}" '
-            f'charge="{int(charge)}" protein_refs="{" ".join(ids)}">\n'
-            f"{labels[bool(is_decoy)]}{sharing[len(ids) > 1]}"
-        )
-        yield b"".join((head.encode(), params, closing))
+    mz, time, charge = (
+        np.array(_pick(c, chosen), float) for c in (rows.mz, rows.retention_time, rows.charge)
+    )
+    return [
+        Field(mz, opening + ' MZ="', '"', decimals=6, missing=opening),
+        Field(time, ' RT="', '"', decimals=6),
+        text_field(_pick(rows.spectrum_reference, chosen), escape, ' spectrum_reference="', '">\n'),
+        text_field(_pick(rows.score, chosen), _score, '\t\t\t<PeptideHit score="', '"'),
+        text_field(sequences, escape, ' sequence="', '"'),
+        Field(charge, ' charge="', '"', decimals=0),
+        text_field(references, str, ' protein_refs="', '">\n'),
+        text_field(_pick(rows.is_decoy, chosen), lambda is_decoy: labels[bool(is_decoy)]),
+        text_field([" " in ids for ids in references], sharing.__getitem__),
+    ]
 
 
 def _pick(values: Column, rows: list[int]) -> list[Any]:
@@ -276,11 +273,8 @@ def _pick(values: Column, rows: list[int]) -> list[Any]:
 
 
 def _score(value: float) -> str:
+    value = float(value)
     return repr(value) if math.isfinite(value) else repr(value).upper().replace("NAN", "NaN")
-
-
-def _measure(name: str, value: float | None) -> str:
-    return "" if value is None or value != value else f' {name}="{value:.6f}"'
 
 
 def _as_array(values: Column) -> Array:
@@ -292,27 +286,13 @@ def _as_array(values: Column) -> Array:
     return np.array([np.nan if value is None else value for value in values])
 
 
-def _hit_params(columns: Mapping[str, Array], chosen: list[int], features: Sequence[str]) -> list[bytes]:
-    """Return the UserParam lines of each chosen row. One format spells a whole row, fastest as bytes."""
-    formats, cells, rows = [], [], np.array(chosen)
-    for name, column in columns.items():
-        values = column[rows]
-        kind = {"f": "float", "i": "int", "u": "int", "b": "int"}.get(values.dtype.kind, "string")
-        measure = "%.6f" if name.endswith(("mz", "mass", "time")) else "%.6g"
-        value = {"int": "%d", "string": "%s"}.get(kind, measure)
-        line = user_params({name.replace("%", "%%"): (kind, value)}, 4).encode()
-        if kind == "float" and not np.isfinite(values).all():
-            values = np.nan_to_num(values, nan=0 if name in features else np.nan, posinf=1e30, neginf=-1e30)
-        if kind == "string":
-            lines = {
-                text: line % escape(str(text)).encode() if text else b"" for text in set(values.tolist())
-            }
-            formats.append(b"%s")
-            cells.append([lines[text] for text in values.tolist()])
-        elif kind == "float" and np.isnan(values).any():
-            formats.append(b"%s")
-            cells.append([line % number if number == number else b"" for number in values.tolist()])
-        else:
-            formats.append(line)
-            cells.append(values.tolist())
-    return list(map(b"".join(formats).__mod__, zip(*cells, strict=True))) if cells else [b""] * len(chosen)
+def _param(name: str, values: Array, features: Sequence[str]) -> Field:
+    """Return one meta value of the hits, as a UserParam line."""
+    kind = {"f": "float", "i": "int", "u": "int", "b": "int"}.get(values.dtype.kind, "string")
+    before, after = user_params({name: (kind, "")}, 4).removesuffix('"/>\n'), '"/>\n'
+    if kind == "string":
+        return text_field(values.tolist(), lambda text: before + escape(str(text)) + after if text else "")
+    if kind == "int":
+        return Field(values, before, after, decimals=0)
+    values = np.nan_to_num(values, nan=0 if name in features else np.nan, posinf=1e30, neginf=-1e30)
+    return Field(values, before, after, 6 if name.endswith(("mz", "mass", "time")) else SIX_DIGITS)

@@ -95,14 +95,24 @@ def _scan(path: StrPath, block: Block, start: int, end: int | None, all_columns:
     text = block.text[start:end]
     data = text.encode("ascii", "replace") + b"\n"
     room = min(len(data) // 4, limits.MAX_PEAKS) + 1
-    mz, intensity = np.empty(room), np.empty(room)
-    count, stop = _read_lines(np.frombuffer(data, np.uint8), mz, intensity, all_columns)
-    mz, intensity = mz[:count].copy(), intensity[:count].copy()
-    if count <= limits.MAX_PEAKS and _are_clean(mz, intensity, limits.MAX_MZ, limits.MAX_INTENSITY):
-        peaks = Peaks(mz, intensity)
+    points = np.empty((2, room))
+    count, stop, are_clean = _read_clean_lines(
+        np.frombuffer(data, np.uint8), points, all_columns, limits.MAX_MZ, limits.MAX_INTENSITY
+    )
+    points = points[:, :count].copy()
+    if are_clean and count <= limits.MAX_PEAKS:
+        peaks = Peaks(points[0], points[1])
     else:
-        peaks = clean_peaks(mz, intensity, path, block.place())
+        peaks = clean_peaks(points[0], points[1], path, block.place())
     return PeakLines(peaks, count, start + min(stop, len(text)))
+
+
+@lean
+def _read_clean_lines(
+    data: Array, points: Floats, all_columns: bool, max_mz: float, max_intensity: float
+) -> tuple[int, int, bool]:
+    count, stop = _read_lines(data, points[0], points[1], all_columns)
+    return count, stop, _are_clean(points[0, :count], points[1, :count], max_mz, max_intensity)
 
 
 @lean

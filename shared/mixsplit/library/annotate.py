@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mixsplit.arrays import Array, Floats, Floats32, Ints, offsets_of
-from mixsplit.compiled import as_int, kernel, lean
+from mixsplit.compiled import as_bool, as_int, kernel, lean
 from mixsplit.fragments import (
     INTACT,
     LESS_AMMONIA,
@@ -38,6 +38,7 @@ FINE_TOLERANCE_DA, FINE_TOLERANCE_PPM = 0.008, 25.0
 FEWEST_EXPLAINED = 3
 """An entry with fewer explained peaks keeps its unexplained ones too."""
 LONGEST_INTERNAL = 4
+_CELL_WIDTH, _CELLS = 8, 256
 _LABILE = {21: LESS_PHOSPHATE, 35: LESS_SULFOXIDE}
 
 
@@ -45,6 +46,8 @@ class _Source(NamedTuple):
     mz: Floats
     intensity: Floats
     ion: Array
+    cells: Array
+    """For each range of `_CELL_WIDTH` m/z, the first peak that is not below it."""
 
 
 def annotate(records: Sequence[LibraryEntry], alphabet: Alphabet) -> Entries:
@@ -60,6 +63,7 @@ def annotate(records: Sequence[LibraryEntry], alphabet: Alphabet) -> Entries:
         np.concatenate([record.peaks.mz for record in records], dtype=np.float64),
         np.concatenate([record.peaks.intensity for record in records], dtype=np.float64),
         np.zeros(source_offsets[-1], np.uint32),
+        np.empty(_CELLS, np.uint32),
     )
     kept = np.zeros((len(records), MAX_ENTRY_PEAKS), np.int64)
     counts, kept_norm = np.zeros(len(records), np.int64), np.ones(len(records), np.float32)
@@ -97,18 +101,26 @@ def unit_weights(offsets: Ints, intensity: Floats) -> Floats32:
 def _strongest_near(source: _Source, mz: float, fine: bool) -> int:
     """Return the strongest unexplained peak within tolerance of ``mz``, or -1."""
     reach = FINE_TOLERANCE_DA + FINE_TOLERANCE_PPM * 1e-6 * mz if fine else COARSE_TOLERANCE
-    peak, size = 0, len(source.mz)
-    while size > 1:
-        half = size >> 1
-        peak += half * (source.mz[np.uint64(peak + half - 1)] < mz - reach)
-        size -= half
+    peak = np.uint64(source.cells[np.uint64(min(max(int((mz - reach) / _CELL_WIDTH), 0), _CELLS - 1))])
     best = -1
-    while peak < len(source.mz) and source.mz[peak] <= mz + reach:
+    while peak < np.uint64(len(source.mz)) and source.mz[peak] <= mz + reach:
         is_free = source.mz[peak] >= mz - reach and source.ion[peak] == UNEXPLAINED
         if is_free and (best < 0 or source.intensity[peak] > source.intensity[best]):
-            best = peak
-        peak += 1
+            best = as_int(peak)
+        peak += np.uint64(1)
     return best
+
+
+@lean
+def _fill_cells(source: _Source) -> None:
+    for cell in range(_CELLS):
+        source.cells[cell] = 0
+    for peak, mz in enumerate(source.mz):
+        if mz < _CELL_WIDTH * (_CELLS - 1):
+            source.cells[int(mz / _CELL_WIDTH) + 1] = peak + 1
+    carried = source.cells[0]
+    for cell in range(_CELLS):
+        source.cells[cell] = carried = max(carried, source.cells[cell])
 
 
 @lean
@@ -118,10 +130,10 @@ def _is_fine(source: _Source, prefixes: Floats, length: int) -> bool:
     for step in range(4 * (length - 1)):
         site, charge = 1 + (step >> 2), 1 + (step >> 1 & 1)
         mass = prefixes[site] if step & 1 else prefixes[length] - prefixes[site]
-        peak = _strongest_near(source, mass / charge + PROTON, False)
+        peak = _strongest_near(source, mass / charge + PROTON, as_bool(False))
         if peak >= 0:
             coarse += np.sqrt(source.intensity[peak])
-            peak = _strongest_near(source, mass / charge + PROTON, True)
+            peak = _strongest_near(source, mass / charge + PROTON, as_bool(True))
             fine += np.sqrt(source.intensity[peak]) if peak >= 0 else 0
     return fine > 0.55 * coarse
 
@@ -173,7 +185,8 @@ def _annotate(
     prefixes, labile = np.empty(MAX_PEPTIDE_LENGTH + 1), np.empty(MAX_PEPTIDE_LENGTH)
     for entry in range(len(charge)):
         a, b = offsets[entry], offsets[entry + 1]
-        source = _Source(sources.mz[a:b], sources.intensity[a:b], sources.ion[a:b])
+        source = _Source(sources.mz[a:b], sources.intensity[a:b], sources.ion[a:b], sources.cells)
+        _fill_cells(source)
         residues = sequences.residues[sequences.offsets[entry] : sequences.offsets[entry + 1]]
         fill_prefixes(residues, sequences.masses, prefixes)
         mass[entry] = prefixes[len(residues)]

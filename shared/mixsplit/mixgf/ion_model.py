@@ -36,8 +36,8 @@ PRIOR_WEIGHT = 60.0
 def rank_class(rank: int) -> int:
     """Return the class of a rank that counts from 0."""
     found = 0
-    while found < RANK_CLASSES - 1 and rank + 2 >= 4 << found:
-        found += 1
+    for bound in range(RANK_CLASSES - 1):
+        found += rank + 2 >= 4 << bound
     return found
 
 

@@ -47,7 +47,7 @@ def _count_ions(
             level[peak] = (
                 -np.inf if 0 < owners[queries.offsets[spectrum] + peak] <= ranks[row] else query.level[peak]
             )
-        classify_peaks(level[: len(query.mz)], classes)
+        classify_peaks(query, level[: len(query.mz)], classes)
         residues = sequences.residues[sequences.offsets[row] : sequences.offsets[row + 1]]
         fill_prefixes(residues, sequences.masses, prefixes)
         mass, charge = prefixes[len(residues)], as_int(charges[row])

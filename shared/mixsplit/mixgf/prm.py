@@ -24,7 +24,7 @@ from mixsplit.mixgf.ion_model import (
     table_for,
 )
 from mixsplit.peptide import PROTON, WATER
-from mixsplit.queries import NO_PEAK, Accuracy, Queries, find_peak, prepare_queries, rank_peaks
+from mixsplit.queries import NO_PEAK, Accuracy, Queries, may_match, peak_at, prepare_queries, rank_peaks
 from mixsplit.spectrum import Peaks
 from mixsplit.tolerance import Tolerance
 
@@ -35,6 +35,9 @@ CLUSTER_WIDTH = 0.25
 _MOST_PEAKS = 2000
 
 
+_PROPOSAL = np.dtype([("prefix", "f8"), ("score", "f4"), ("peak", "u4")])
+
+
 class Prm(NamedTuple):
     """Room for a PRM spectrum. ``defect`` is accurate less nominal mass, and NaN without evidence."""
 
@@ -42,13 +45,20 @@ class Prm(NamedTuple):
     defect: Floats32
     rank: Array
     odds: Floats32
+    proposals: Array
 
 
 def empty_prm(largest_mass: float, most_peaks: int) -> Prm:
     """Return room for any spectrum up to these sizes."""
     size = int(largest_mass) + 2
     odds = np.empty((ION_COUNT, RANK_CLASSES + 1), np.float32)
-    return Prm(np.empty(size, np.float32), np.empty(size, np.float32), np.empty(most_peaks, np.int32), odds)
+    return Prm(
+        np.empty(size, np.float32),
+        np.empty(size, np.float32),
+        np.empty(most_peaks, np.uint32),
+        odds,
+        np.empty(most_peaks, _PROPOSAL),
+    )
 
 
 @lean
@@ -58,9 +68,9 @@ def nominal(mass: float) -> int:
 
 
 @lean
-def classify_peaks(level: Floats32, classes: Array) -> int:
+def classify_peaks(query: Queries, level: Floats32, classes: Array) -> int:
     """Set each peak's rank class among those not hidden by a level of -inf, and count those."""
-    count = rank_peaks(level, classes)
+    count = rank_peaks(query, level, classes)
     for peak in range(len(level)):
         classes[peak] = rank_class(classes[peak]) if level[peak] > -np.inf else MISSING
     return count
@@ -77,9 +87,24 @@ def _fill_odds(table: Floats, count: int, span: float, width: float, odds: Float
         absent += min(np.log(missing), 0.0)
         for rank in range(RANK_CLASSES):
             peaks = max(min(2 << rank, count + 2 - (2 << rank)), 1 << rank)
-            odds[ion, rank] = max(np.log(table[ion, rank] / (peaks * chance) / min(missing, 1.0)), 0.0)
+            odds[ion, rank] = max(
+                np.log(np.float32(table[ion, rank] / (peaks * chance) / min(missing, 1.0))), 0.0
+            )
         odds[ion, MISSING] = 0.0
     return absent
+
+
+@lean
+def _add_support(query: Queries, prm: Prm, count: int, ion: int, mass: float) -> None:
+    """Add to the first ``count`` proposals the odds of the peak, if any, that each predicts for an ion."""
+    odds, start = prm.odds[ion], ion_position(ion, 0.0, mass)
+    slope = ion_position(ion, 1.0, mass) - start
+    for proposal in prm.proposals[:count]:
+        mz = np.float32(start + slope * proposal["prefix"])
+        if may_match(query.occupied, mz):
+            peak = peak_at(query, mz)
+            if peak != NO_PEAK and peak != proposal["peak"]:
+                proposal["score"] += odds[prm.rank[peak]]
 
 
 @lean
@@ -92,7 +117,7 @@ def fill_prm(query: Queries, level: Floats32, table: Floats, mass: float, charge
     last = min(nominal(mass - WATER), len(prm.score) - 1)
     for position in range(len(prm.score)):
         prm.score[position], prm.defect[position] = 0.0, np.nan
-    count = classify_peaks(level, prm.rank)
+    count = classify_peaks(query, level, prm.rank)
     if count == 0:
         return 0.0
     width = 0.0
@@ -102,20 +127,19 @@ def fill_prm(query: Queries, level: Floats32, table: Floats, mass: float, charge
     for leader in range(LEADING_IONS):
         if ION_CHARGES[leader] > charge:
             continue
+        count = 0
         for peak in range(len(level)):
-            score = prm.odds[leader, prm.rank[peak]]
-            fragment = (query.mz[peak] - PROTON) * ION_CHARGES[leader]
-            prefix = mass - fragment if IS_SUFFIX[leader] else fragment
-            position = nominal(prefix)
-            if score <= 0 or not 0 < position < last:
-                continue
-            for ion in range(ION_COUNT):
-                if ion != leader and ION_CHARGES[ion] <= charge:
-                    other = find_peak(query, ion_position(ion, prefix, mass))
-                    if other != NO_PEAK and other != peak:
-                        score += prm.odds[ion, prm.rank[other]]
-            if score > prm.score[position]:
-                prm.score[position], prm.defect[position] = score, prefix - position
+            proposal, fragment = prm.proposals[count], (query.mz[peak] - PROTON) * ION_CHARGES[leader]
+            proposal["prefix"] = mass - fragment if IS_SUFFIX[leader] else fragment
+            proposal["score"], proposal["peak"] = prm.odds[leader, prm.rank[peak]], peak
+            count += (proposal["score"] > 0) & (0 < nominal(proposal["prefix"]) < last)
+        for ion in range(ION_COUNT):
+            if ion != leader and ION_CHARGES[ion] <= charge:
+                _add_support(query, prm, count, ion, mass)
+        for proposal in prm.proposals[:count]:
+            position = nominal(proposal["prefix"])
+            if proposal["score"] > prm.score[position]:
+                prm.score[position], prm.defect[position] = proposal["score"], proposal["prefix"] - position
     return absent
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from mixsplit.arrays import Array, Floats, Floats32
-from mixsplit.compiled import as_int, lean
+from mixsplit.compiled import as_int, inlined, lean
 from mixsplit.fragments import INTACT, LESS_CO, LOSS_MASSES
 from mixsplit.peptide import ISOTOPE_STEP, PROTON, WATER
-from mixsplit.queries import Queries, find_peak
+from mixsplit.queries import Queries, find_peak, may_match
 
 _EXCESS = 2.5
 """A peak this many nats above its library peak's expected level mostly belongs to something else."""
@@ -16,7 +16,7 @@ _LONGEST_INTERNAL = 6
 
 
 @lean
-def _claim(
+def _take(
     query: Queries, mz: float, charge: int, likely: float, ceiling: float, owner: int, owners: Array
 ) -> None:
     """Take the peak at ``mz`` and its isotopes, if this ion is a likelier cause than chance."""
@@ -29,7 +29,15 @@ def _claim(
             return
         if owners[peak] == 0:
             owners[peak] = owner
-        likely, ceiling = 0.5, query.level[peak] + np.log(mz * charge / 900)
+        likely, ceiling = 0.5, query.level[peak] + np.log(query.mz[peak] * charge / 900)
+
+
+@inlined
+def _claim(
+    query: Queries, mz: float, charge: int, likely: float, ceiling: float, owner: int, owners: Array
+) -> None:
+    if may_match(query.occupied, np.float32(mz)):
+        _take(query, mz, as_int(charge), likely, ceiling, owner, owners)
 
 
 @lean
@@ -42,7 +50,7 @@ def claim_library_peaks(
         if partners[theirs] >= 0:
             is_main = ions[theirs] >> 16 & 0xF0FF == 0
             ceiling = np.inf if is_main else scale + 2 * np.log(weight[theirs]) + _EXCESS
-            _claim(
+            _take(
                 query,
                 np.float64(mz[theirs]),
                 max(as_int(ions[theirs] >> 24 & 15), 1),

@@ -118,25 +118,20 @@ def _peaks_of(pool: _Pool, entry: int) -> tuple[Floats32, Floats32]:
 
 @lean
 def _pick_contenders(
-    pool: _Pool,
-    entries: Ints,
-    partners: Array,
-    precursors: Array,
-    surprise: Floats32,
-    usual: float,
+    pool: _Pool, matches: Matches, spectrum: int, precursors: Array, surprise: Floats32, usual: float,
     room: _Round,
-) -> None:
+) -> None:  # fmt: skip
     """Set the first `CONTENDERS` slots to the candidates with the most surprise, or to -1."""
     for place in range(CONTENDERS):
         room.slots[place], room.scores[place] = -1, -np.inf
-    for slot, entry in enumerate(entries):
+    for slot, entry in enumerate(matches.entry[spectrum]):
         if room.is_spent[slot]:
             continue
-        earned = weight_sum = np.float32(0)
-        for theirs, weight in enumerate(_peaks_of(pool, entry)[1]):
-            earned += weight * surprise[partners[slot, theirs]]
-            weight_sum += weight
-        score = earned - usual * weight_sum + _PRIOR_IN_SURPRISE * precursors[slot]["prior"]
+        earned, weight = np.float32(0), _peaks_of(pool, entry)[1]
+        for theirs in matches.hit[spectrum, slot, : matches.hit_count[spectrum, slot]]:
+            earned += weight[theirs] * surprise[matches.peak[spectrum, slot, theirs]]
+        expected = usual * matches.weight_sum[spectrum, slot]
+        score = earned - expected + _PRIOR_IN_SURPRISE * precursors[slot]["prior"]
         place = CONTENDERS
         while earned > 0 and place > 0 and score > room.scores[place - 1]:
             place -= 1
@@ -260,7 +255,7 @@ def _choose_all(
             all_precursors[spectrum],
         )
         owners = all_owners[queries.offsets[spectrum] : queries.offsets[spectrum + 1]]
-        level, floor, go_on = residual.level[: len(owners)], detection_floor(query, residual.rank), True
+        level, floor, go_on = residual.level[: len(owners)], detection_floor(query), True
         for slot, entry in enumerate(entries):
             room.is_spent[slot] = entry < 0
         for rank in range(components.shape[1]):
@@ -272,7 +267,7 @@ def _choose_all(
             usual = fill_surprise(query, level, residual.rank, residual.surprise)
             fill_chance(query, level, residual.chance)
 
-            _pick_contenders(pool, entries, partners, precursors, residual.surprise, usual, room)
+            _pick_contenders(pool, matches, spectrum, precursors, residual.surprise, usual, room)
             for place, slot in enumerate((pairs[spectrum]["first"], pairs[spectrum]["second"])):
                 room.slots[CONTENDERS + place] = slot if slot >= 0 and not room.is_spent[slot] else -1
             for place in range(len(room.slots) if component["is_known"] else 0):

@@ -62,7 +62,7 @@ def fill_surprise(query: Queries, level: Floats32, rank: Array, surprise: Floats
 
     Surprise is about ``-log`` of the chance that a random fragment there meets a peak at least as strong.
     """
-    count = rank_peaks(level, rank)
+    count = rank_peaks(query, level, rank)
     usual = 0.0
     for peak in range(len(level)):
         surprise[peak] = 0
@@ -76,22 +76,22 @@ def fill_surprise(query: Queries, level: Floats32, rank: Array, surprise: Floats
 @lean
 def fill_chance(query: Queries, level: Floats32, chance: Floats32) -> None:
     """Set the density, over log intensity, with which a random fragment meets a peak like each one."""
-    for peak in range(len(level)):
-        alike, ours = np.int32(0), level[peak]
-        for other in range(len(level)):
-            alike = np.int32(alike + (abs(level[other] - ours) < np.float32(_LEVEL_REACH)))
+    # ``alike`` counts the peaks between the places ``above`` and ``below`` in the order of intensity.
+    above = below = alike = 0
+    for peak in query.order:
+        ours = query.level[peak]
+        while below < len(level) and ours - query.level[query.order[below]] < np.float32(_LEVEL_REACH):
+            alike, below = alike + (level[query.order[below]] > -np.inf), below + 1
+        while query.level[query.order[above]] - ours >= np.float32(_LEVEL_REACH):
+            alike, above = alike - (level[query.order[above]] > -np.inf), above + 1
         meetings = query.crowding[peak] * _T3_WIDTH * query.spread[peak]
         chance[peak] = meetings / (1 + meetings) * (alike + 1) / (2 * _LEVEL_REACH * (len(level) + 2))
 
 
 @lean
-def detection_floor(query: Queries, rank: Array) -> float:
+def detection_floor(query: Queries) -> float:
     """Return the level below which peaks are seldom seen: that of the weakest sixth."""
-    rank_peaks(query.level, rank)
-    floor = 0.0
-    for peak in range(len(query.level)):
-        if rank[peak] <= 5 / 6 * len(query.level):
-            floor = min(floor, query.level[peak])
+    floor: float = query.level[query.order[5 * len(query.order) // 6]]
     return floor
 
 
@@ -114,8 +114,8 @@ def _gather_terms(
         ours = partners[theirs]
         is_match = ours >= 0 and residual.level[ours] > -np.inf
         if is_match or (ours == NO_PEAK and query.mz[0] < mz[theirs] < query.mz[-1]):
-            term, expected = residual.terms[count], 2 * np.log(weight[theirs])
-            term["height"] = np.exp(np.float32(_STEEPNESS / spread * expected))
+            term, expected = residual.terms[count], np.float32(2) * np.log(weight[theirs])
+            term["height"] = np.exp(np.float32(_STEEPNESS / spread) * expected)
             term["detected"] = detected * (1 - _WEAK_PEAK_LOSS * max(1 - weight[theirs] / weight[0], 0))
             term["ratio"] = term["odds"] = 0.0
             if is_match:

@@ -24,6 +24,8 @@ BLOCK = 2048
 EMPTY = -1
 BY_PROJECTED_COSINE, BY_SURPRISE = 0, 1
 _INDEXED_MZ = 2048
+_NO_SCORE, _HIGH_SCORE = np.float32(-np.inf), np.float32(16)
+_BISECTIONS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,7 @@ class _Index(NamedTuple):
     entry: Array
     weight_sum: Floats32
     sums: Floats32
+    scores: Floats32
 
 
 def filter_shard(
@@ -90,8 +93,16 @@ def candidate_rows(shortlists: Shortlists) -> tuple[Ints, Ints]:
     """Return the distinct rows of a batch, and each spectrum's candidates as rising places among them."""
     rows = np.sort(shortlists.rows.reshape(len(shortlists.rows), -1), axis=1)
     rows[:, 1:][rows[:, 1:] == rows[:, :-1]] = EMPTY
-    distinct, places = np.unique(np.r_[EMPTY, rows.ravel()], return_inverse=True)
-    return distinct[1:], places[1:].reshape(rows.shape) - 1
+    is_row = rows != EMPTY
+    listed = rows[is_row]
+    first = listed.min(initial=rows.max())
+    is_listed = np.zeros(rows.max() + 1 - first, np.bool_)
+    is_listed[listed - first] = True
+    distinct = np.flatnonzero(is_listed)
+    places = np.empty(len(is_listed), np.int32)
+    places[distinct] = np.arange(len(distinct))
+    rows[is_row] = places[listed - first]
+    return distinct + first, rows
 
 
 def _empty_index(tolerance: float) -> _Index:
@@ -100,7 +111,7 @@ def _empty_index(tolerance: float) -> _Index:
     return _Index(
         bins_per_mz, np.empty(int(_INDEXED_MZ * bins_per_mz) + 3, np.uint32), np.empty(peaks, np.float32),
         np.empty(peaks, np.float32), np.empty(peaks, np.uint16), np.empty(BLOCK, np.float32),
-        np.zeros((BLOCK, 4), np.float32),
+        np.zeros((BLOCK, 4), np.float32), np.empty((2, BLOCK), np.float32),
     )  # fmt: skip
 
 
@@ -170,16 +181,43 @@ def _search_block(
                 sums[owner, 0] += weight * theirs
                 sums[owner, 1] += weight * weight * hit
                 sums[owner, 2] += surprise * theirs
-        by_cosine, by_surprise = scores[spectrum, BY_PROJECTED_COSINE], scores[spectrum, BY_SURPRISE]
-        for entry in range(np.uint64(lows[spectrum]), np.uint64(highs[spectrum])):
-            projected = sums[entry, 0] / np.sqrt(sums[entry, 1] + np.float32(1e-30))
-            excess = sums[entry, 2] - usual[spectrum] * index.weight_sum[entry]
-            if projected > by_cosine[0] and projected > 0:
-                replace_worst(
-                    by_cosine, rows[spectrum, BY_PROJECTED_COSINE], projected, first_row + np.int64(entry)
-                )
-            if excess > by_surprise[0] and projected > 0:
-                replace_worst(by_surprise, rows[spectrum, BY_SURPRISE], excess, first_row + np.int64(entry))
+        window = sums[lows[spectrum] : highs[spectrum]]
+        weight_sums, scale = index.weight_sum[lows[spectrum] :], usual[spectrum]
+        by_cosine, by_surprise = index.scores[BY_PROJECTED_COSINE], index.scores[BY_SURPRISE]
+        for entry in range(len(window)):
+            projected = window[entry, 0] / np.sqrt(window[entry, 1] + np.float32(1e-30))
+            by_cosine[entry] = projected if projected > 0 else _NO_SCORE
+            by_surprise[entry] = window[entry, 2] - scale * weight_sums[entry] if projected > 0 else _NO_SCORE
+        for kind in range(2):
+            found = index.scores[kind, : len(window)]
+            _keep_best(found, first_row + lows[spectrum], scores[spectrum, kind], rows[spectrum, kind])
+
+
+@lean
+def _count_above(scores: Floats32, bar: np.float32) -> int:
+    count = np.int32(0)
+    for place in range(len(scores)):
+        count = np.int32(count + (scores[place] > bar))
+    return int(count)
+
+
+@lean
+def _keep_best(found: Floats32, first_row: int, scores: Floats32, rows: Ints) -> None:
+    """Offer a range of rows to a shortlist. A bar, found by bisection, spares it most of the losers."""
+    bar, count = scores[0], _count_above(found, scores[0])
+    low, high = max(bar, np.float32(0)), _HIGH_SCORE
+    for _ in range(_BISECTIONS):
+        if 4 * count <= 5 * len(scores):
+            break
+        trial = (low + high) * np.float32(0.5)
+        above = _count_above(found, trial)
+        if above >= len(scores):
+            bar, low, count = trial, trial, above
+        else:
+            high = trial
+    for place in range(len(found) if count else 0):
+        if found[place] > bar and found[place] > scores[0]:
+            replace_worst(scores, rows, found[place], first_row + place)
 
 
 @lean

@@ -9,27 +9,37 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixsplit.arrays import Array, Floats, Ints
+from mixsplit.arrays import Array, Floats, Floats32, Ints
 from mixsplit.compiled import lean
 from mixsplit.library.entries import MAX_ENTRY_PEAKS, Fragments
-from mixsplit.queries import Queries, find_peak, query_at
+from mixsplit.queries import NO_PEAK, Queries, may_match, peak_at, query_at
 
 SHADOWED = -2
 """In place of a peak's number: a stronger peak of the same entry took it."""
 
 
 class Matches(NamedTuple):
-    """For each spectrum and slot: an entry (negative if none), its cosine, and its peaks' partners."""
+    """For each spectrum and slot: an entry (negative if none), its cosine, and its peaks' partners.
+
+    ``hit`` lists the ``hit_count`` peaks that have a partner, which at high resolution are few.
+    """
 
     entry: Ints
     cosine: Floats
     peak: Array
+    weight_sum: Floats32
+    hit_count: Ints
+    hit: Array
 
 
 def match_candidates(queries: Queries, fragments: Fragments, candidates: Ints) -> Matches:
     """Match each spectrum's candidates to its peaks."""
-    peaks = np.empty((*candidates.shape, MAX_ENTRY_PEAKS), np.int16)
-    matches = Matches(np.ascontiguousarray(candidates), np.zeros(candidates.shape), peaks)
+    shape = (*candidates.shape, MAX_ENTRY_PEAKS)
+    matches = Matches(
+        np.ascontiguousarray(candidates), np.zeros(candidates.shape), np.empty(shape, np.int16),
+        np.zeros(candidates.shape, np.float32), np.zeros(candidates.shape, np.int64),
+        np.empty(shape, np.uint8),
+    )  # fmt: skip
     _match(queries, fragments, matches, np.full(np.diff(queries.offsets).max(initial=0), -1))
     return matches
 
@@ -45,14 +55,19 @@ def _match(queries: Queries, fragments: Fragments, matches: Matches, taken_by: I
             turn += 1
             a, b = fragments.offsets[entry], fragments.offsets[entry + 1]
             mz, weight, partners = fragments.mz[a:b], fragments.weight[a:b], matches.peak[spectrum, slot]
-            cosine = 0.0
+            hits, found, weight_sum = matches.hit[spectrum, slot], 0, np.float32(0)
             for theirs in range(len(mz)):
-                ours = find_peak(query, mz[theirs])
-                if ours >= 0:
-                    if taken_by[ours] == turn:
-                        ours = SHADOWED
-                    else:
-                        taken_by[ours] = turn
-                        cosine += np.float64(query.weight[ours]) * weight[theirs]
-                partners[theirs] = ours
-            matches.cosine[spectrum, slot] = cosine
+                partners[theirs], hits[np.uint64(found)] = NO_PEAK, theirs
+                found, weight_sum = found + may_match(query.occupied, mz[theirs]), weight_sum + weight[theirs]
+            cosine, count = 0.0, 0
+            for theirs in hits[:found]:
+                ours = peak_at(query, mz[theirs])
+                if ours == NO_PEAK:
+                    continue
+                if taken_by[ours] == turn:
+                    partners[theirs] = SHADOWED
+                else:
+                    partners[theirs], taken_by[ours], hits[count], count = ours, turn, theirs, count + 1
+                    cosine += np.float64(query.weight[ours]) * weight[theirs]
+            matches.cosine[spectrum, slot], matches.hit_count[spectrum, slot] = cosine, count
+            matches.weight_sum[spectrum, slot] = weight_sum

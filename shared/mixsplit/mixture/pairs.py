@@ -28,9 +28,11 @@ PAIR = np.dtype([
 
 def best_pairs(queries: Queries, fragments: Fragments, sequences: Sequences, matches: Matches) -> Array:
     """Return each spectrum's `PAIR`: exactly the best over its candidates."""
-    order = np.argsort(-matches.cosine, axis=1, kind="stable")
+    # With each slot in the last bits of its cosine, a plain sort orders them, the earlier of equals first.
+    slots = np.arange(matches.cosine.shape[1])
+    order = np.sort(-(matches.cosine.view(np.int64) >> 16) << 16 | slots, axis=1) & 2**16 - 1
     pairs = np.zeros(len(order), PAIR)
-    dense = np.zeros(np.diff(queries.offsets).max(initial=0) + 2)
+    dense = np.zeros(np.diff(queries.offsets).max(initial=0))
     _branch_and_bound(queries, fragments, sequences, matches, order, dense, pairs)
     return pairs
 
@@ -68,8 +70,7 @@ def _branch_and_bound(
 ) -> None:  # fmt: skip
     """Pair candidates in falling cosine until ``sqrt((M.A)^2 + (M.B)^2)`` cannot beat the best pair.
 
-    That bound holds for any alpha (supplement, eq. 28). ``dense`` holds A by the spectrum's peaks; its
-    last two places take the unmatched peaks, and are cleared.
+    That bound holds for any alpha (supplement, eq. 28). ``dense`` holds A by the spectrum's peaks.
     """
     for spectrum, order in enumerate(orders):
         pair, cosines, entries = pairs[spectrum], matches.cosine[spectrum], matches.entry[spectrum]
@@ -79,19 +80,19 @@ def _branch_and_bound(
             a, ma = entries[order[i]], cosines[order[i]]
             if cosines[order[i + 1]] <= 0 or ma**2 + cosines[order[i + 1]] ** 2 <= pair["cosine"] ** 2:
                 break
-            a_weights = fragments.weight[fragments.offsets[a] : fragments.offsets[a + 1]]
-            for peak, weight in enumerate(a_weights):
-                dense[matches.peak[spectrum, order[i], peak]] = weight
-            dense[-1] = dense[-2] = 0
+            a_hits = matches.hit[spectrum, order[i], : matches.hit_count[spectrum, order[i]]]
+            for peak in a_hits:
+                dense[matches.peak[spectrum, order[i], peak]] = fragments.weight[fragments.offsets[a] + peak]
             for slot in order[i + 1 :]:
                 b, mb = entries[slot], cosines[slot]
                 if mb <= 0 or ma**2 + mb**2 <= pair["cosine"] ** 2:
                     break
                 ab = 0.0
-                for peak, weight in enumerate(
-                    fragments.weight[fragments.offsets[b] : fragments.offsets[b + 1]]
-                ):
-                    ab += weight * dense[matches.peak[spectrum, slot, peak]]
+                for peak in matches.hit[spectrum, slot, : matches.hit_count[spectrum, slot]]:
+                    ab += (
+                        fragments.weight[fragments.offsets[b] + peak]
+                        * dense[matches.peak[spectrum, slot, peak]]
+                    )
                 pair["evaluated"] += 1
                 if ab > NEAR_IDENTICAL:
                     continue
@@ -100,7 +101,7 @@ def _branch_and_bound(
                 if cosine > pair["cosine"] and not same_peptide(sequences, a, b):
                     pair["first"], pair["second"], pair["cosine"] = order[i], slot, cosine
                     pair["alpha_cosine"] = alpha**2
-            for peak in range(len(a_weights)):
+            for peak in a_hits:
                 dense[matches.peak[spectrum, order[i], peak]] = 0
         if pair["first"] >= 0:
             a, residual = entries[pair["first"]], 1.0
