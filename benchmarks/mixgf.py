@@ -66,7 +66,7 @@ def main():
             f"| {seconds[1] / seconds[0]:.0f} |"
         )
     print(
-        "\n| | pairs | median log10 joint | log10 product - joint, mean (sd) | rank correlation | time ratio |"
+        "\n| | pairs | median log10 joint | log10 product/joint, mean (sd) | rank correlation | time ratio |"
     )
     print("|---|---|---|---|---|---|", *comparisons, sep="\n")
 

@@ -90,7 +90,7 @@ def commonness(spread_da: float, spread_ppm: float) -> tuple[float, Floats32]:
     relative = near.astype(np.float32) / (2 * reach + 1).astype(np.float32) * np.float32(count / summed[-1])
     # Past the table's end, only the width of a mass-defect cluster matters.
     relative[-1] = relative[-int(2 / step) :].max() * 0.7
-    return step, 0.25 + 0.75 * relative
+    return step, np.asarray(0.25 + 0.75 * relative, np.float32)
 
 
 @lru_cache(2)

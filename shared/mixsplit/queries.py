@@ -71,7 +71,7 @@ def _falling(offsets: Ints, intensity: Floats32) -> Array:
         np.repeat(np.arange(len(sizes)) << 43, sizes)
         | (2**31 - 1 - intensity.view(np.int32)).astype(np.int64) << 12
     )
-    return (np.sort(keys | places) & 2**12 - 1).astype(np.uint16)
+    return np.asarray(np.sort(keys | places) & 2**12 - 1, np.uint16)
 
 
 def _commonness_at(mz: Floats32, accuracy: Accuracy) -> Floats32:

@@ -63,7 +63,7 @@ def test_a_peptide_counts_once():
 
 
 def simulated(rng, true, false):
-    """Two features that tell true from false, of which the fixed score knows one; half the false are decoys."""
+    """Two features tell true from false, and the fixed score knows one; half the false are decoys."""
     is_true = np.arange(true + false) < true
     features = rng.normal(size=(true + false, 6)) + np.outer(is_true, [3, 3, 0, 0, 0, 0])
     return features, is_true, ~is_true & (rng.random(true + false) < 0.5)

@@ -47,7 +47,8 @@ def build(tmp_path):
 
 def test_peaks_are_explained_from_the_sequence_and_noise_is_dropped():
     expected = {
-        "y7": ion("ELTEFAK", "y"), "b3": ion("LVN", "b"), "y8^2": ion("NELTEFAK", "y", 2), "a2": ion("LV", "a"),
+        "y7": ion("ELTEFAK", "y"), "b3": ion("LVN", "b"), "y8^2": ion("NELTEFAK", "y", 2),
+        "a2": ion("LV", "a"),
         "y5-H2O": ion("TEFAK", "y-H2O"), "y7+i": ion("ELTEFAK", "y") + 1.00335, "m3:5": ion("NEL", "b"),
     }  # fmt: skip
     peaks = [(mz + 0.003, 100 - place) for place, mz in enumerate(expected.values())]

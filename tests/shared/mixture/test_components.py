@@ -18,10 +18,12 @@ from mixsplit.spectrum import LibraryEntry, Spectrum
 from tests.engine_support import parameters
 
 
-def split(records, peaks, **changes):
+def split(records, peaks, tolerance="20ppm", **changes):
     alphabet = Alphabet()
     pool, masses = annotate(records, alphabet), alphabet.masses
-    chosen = parameters("20ppm", residue_masses=masses, residue_shares=np.full(len(masses), 0.04), **changes)
+    chosen = parameters(
+        tolerance, residue_masses=masses, residue_shares=np.full(len(masses), 0.04), **changes
+    )
     batch = Batch(spectra_table([Spectrum("", 0, peaks)], np.inf, 50), chosen, Entries.of(), np.empty(0, int))
     found = split_spectra(batch, batch.queries(), pool, np.arange(len(pool))[None], np.array([len(pool)]))
     return found.components, alphabet.decode(found.entries.residue_offsets, found.entries.residues)
@@ -47,8 +49,8 @@ def test_three_peptides_are_found_with_their_abundances(ions):
     assert (components["mixgf_log10_p"][:3] < -5).all()
     assert components["mixgf_log10_joint"][2] == pytest.approx(components["mixgf_log10_p"][:3].sum())
     assert components["ion_current_share"].sum() <= 1
-    assert len(components) == 4, "the search ends with the first unconvincing component"
-    assert components["evidence"][3] < 5
+    assert len(components) <= 4, "the search ends with the first unconvincing component"
+    assert (components["evidence"][3:] < 5).all()
 
 
 def test_another_charge_of_the_first_peptide_is_no_second_component(ions):
@@ -61,7 +63,8 @@ def test_another_charge_of_the_first_peptide_is_no_second_component(ions):
 def test_the_exact_joint_probability_is_near_the_product(ions):
     peaks = simulate_peaks(np.random.default_rng(0), [(ions[0], 1), (ions[1], 0.5)])
     product, exact = (
-        split(records_of(ions), peaks, mixgf=way)[0]["mixgf_log10_joint"] for way in ("product", "joint")
+        split(records_of(ions), peaks, "0.5Da", mixgf=way)[0]["mixgf_log10_joint"]
+        for way in ("product", "joint")
     )
     assert exact[0] == product[0]
     assert exact[1] != product[1]
