@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,7 @@ FEWEST_MATCHES = 8
 FEWEST_PER_RUN = 30
 """A run with fewer confident matches takes the recalibration of all runs together."""
 BEYOND_DOUBT = 20.0
+SELECTED_ION_PPM = 40.0
 
 Search = Callable[[Spectra, Parameters], Findings]
 
@@ -81,14 +82,17 @@ def accuracy_of(tolerance: Tolerance, spread: Line | None = None) -> Accuracy:
 
 
 def calibrate(
-    runs: Runs, start: Parameters, settings: SearchSettings, search: Search, letters: Array | None = None
-) -> tuple[Parameters, Calibration]:
+    runs: Runs, start: Parameters, settings: SearchSettings, search: Search, letters: Array | None = None,
+    is_vast: bool = False,
+) -> tuple[Parameters, Calibration]:  # fmt: skip
     """Return the parameters of the main pass, and recalibrate the runs' spectra in place.
 
-    Given the ``letters`` of the alphabet, it also learns to predict intensities.
+    Given the ``letters`` of the alphabet, it also learns to predict intensities. If the search space
+    ``is_vast``, the selected ions alone are tried first.
     """
     given = parse_tolerance(settings.fragment_tolerance)
-    probe = _best_probe(runs.spectra, start, given, search)
+    probe = _selected_ion_probe(runs.spectra, start, given, search) if is_vast else None
+    probe = probe or _best_probe(runs.spectra, start, given, search)
     if probe.matches < FEWEST_MATCHES:
         tolerance = given or (FINE_PROBE if _looks_fine(probe.spectra) else COARSE_PROBE)
         return start.changed(accuracy=accuracy_of(tolerance)), Calibration(tolerance, None, probe.matches)
@@ -149,6 +153,25 @@ def calibrate(
 
 def _rounded(value: float) -> float:
     return float(f"{value:.3g}")
+
+
+def _selected_ion_probe(
+    spectra: Spectra, start: Parameters, given: Tolerance | None, search: Search
+) -> _Probe | None:
+    """Search narrow windows, and return None unless that shows the selected ions to be accurate."""
+    if np.isnan(spectra.precursor_mz).any():
+        return None
+    reach = SELECTED_ION_PPM * 1e-6 * spectra.precursor_mz
+    narrow = replace(
+        spectra, window_low=spectra.precursor_mz - reach, window_high=spectra.precursor_mz + reach
+    )
+    probe = _best_probe(narrow, start, given, search)
+    errors = probe.components["precursor_error_ppm"][probe.components["rank"] == 0].astype(np.float64)
+    errors = errors[np.isfinite(errors)]
+    is_accurate = (
+        len(errors) >= AMPLE_MATCHES and spread_of(errors - np.median(errors)) < SELECTED_ION_PPM / 6
+    )
+    return probe if is_accurate else None
 
 
 def _best_probe(spectra: Spectra, start: Parameters, given: Tolerance | None, search: Search) -> _Probe:

@@ -120,10 +120,9 @@ def search_runs(
     alphabet = library.alphabet
     alphabet.encode([one.peptide for one in known])
     start = starting_parameters(library, alphabet, settings)
-    predicts = bool(known) or library.manifest.kind == PEPTIDES
-    parameters, calibration = calibrate(
-        runs, start, settings, first_pass, alphabet.letters if predicts else None
-    )
+    is_index = library.manifest.kind == PEPTIDES
+    letters = alphabet.letters if is_index or known else None
+    parameters, calibration = calibrate(runs, start, settings, first_pass, letters, is_vast=is_index)
     entries = known_entries(known, alphabet, parameters.intensity_model) if known else Entries.of()
     job = Job(runs.spectra, parameters, entries, np.array([one.spectrum for one in known], np.int64))
     with learner_loading() if settings.rescore and executor != LocalExecutor(1) else nullcontext():

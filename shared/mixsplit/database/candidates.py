@@ -16,60 +16,51 @@ import numpy as np
 from mixsplit.arrays import Array, Floats, Floats32, Ints
 from mixsplit.batch import Parameters, Spectra
 from mixsplit.compiled import as_int, inlined, lean
-from mixsplit.database.shard import PeptideShard
+from mixsplit.database.shard import Ions, PeptideShard
 from mixsplit.library.entries import Sequences
-from mixsplit.library.intensities import MOST_IONS, SERIES, Ladder, empty_ladder, fill_ladder
-from mixsplit.library.predict import fill_weights
+from mixsplit.library.intensities import B2, MOST_IONS, Y2, Ladder, empty_ladder, fill_ladder
 from mixsplit.library.shards import Shard
 from mixsplit.mixture.filter import EMPTY, Shortlists, replace_worst
-from mixsplit.mixture.precursors import envelope_cosine, envelope_odds, selected_ion_match, survey_reach
+from mixsplit.mixture.precursors import envelope_cosine, envelope_odds, survey_reach
+from mixsplit.peptide import ISOTOPE_STEP
 from mixsplit.queries import Queries, query_at, rank_peaks
 
-BLOCK = 4096
+BLOCK = 2048
 SELECTED, CO_ISOLATED = 0, 1
 MAIN_WEIGHT = 0.2
-"""An ion is indexed if its weight is at least this part of the strongest one's."""
-PRIOR_WEIGHT = 0.35
-"""What one nat of precursor evidence is worth in surprise at unit norm."""
+"""A fragment is indexed if its weight is at least this part of the strongest one's."""
+SELECTED_ION_WORTH, ISOTOPE_WORTH, ENVELOPE_WORTH = 2.0, 1.0, 0.35
+"""The scores for being the selected ion, for having it as an isotope, and for each nat of an MS1 envelope."""
 LEADING_SHARE = 0.2
 """For the co-isolated peptides, this part of the peaks, the strongest, all rank as the last of them."""
 _INDEXED_MZ = 2048
-_MOST_BINS_PER_MZ = 32.0
+_MOST_BINS_PER_MZ = 16.0
+# Weights and surprises are whole numbers of these parts. Sums are then exact, and two fit in one word.
+_WEIGHT_PARTS, _SURPRISE_PARTS, _MOST_SURPRISE = 4096, 256, 30.0
+_FRAGMENT = np.dtype([("mz", "f4"), ("weight", "u2"), ("ion", "u2")])
 
 
-class _Block(NamedTuple):
-    """Consecutive ions, with room for their main fragments in the order of prediction."""
+class _Index(NamedTuple):
+    """A block's fragments as predicted, and sorted by m/z: ``starts[b]:starts[b + 1]`` are those of bin b."""
 
-    first_row: int
-    sequences: Sequences
-    precursor_mz: Floats
-    charge: Array
+    bins_per_mz: float
+    starts: Array
+    predicted: Array
     fragments: Array
     weight_sum: Floats32
 
 
-class _Index(NamedTuple):
-    """A block's fragments sorted by m/z: ``starts[b]:starts[b + 1]`` are those of bin b."""
-
-    bins_per_mz: float
-    starts: Array
-    fragments: Array
-
-
 class _Clues(NamedTuple):
-    """What the filter knows of the spectra. ``surprise`` and ``usual`` have a column for each shortlist."""
+    """What the filter knows of the spectra. Each half of a peak's ``surprise`` serves one shortlist."""
 
-    surprise: Floats32
-    usual: Floats32
+    surprise: Array
+    usual: Floats
     selected: Floats
     charges: Ints
     survey_offsets: Ints
     survey_mz: Floats32
     survey_intensity: Floats32
     precursor_spread: float
-
-
-_FRAGMENT = np.dtype([("mz", "f4"), ("weight", "f4"), ("ion", "u4")])
 
 
 def filter_peptides(
@@ -87,38 +78,34 @@ def filter_peptides(
     shape = (len(spectra), 2, parameters.candidates)
     rows, scores = np.full(shape, EMPTY), np.full(shape, -np.inf, np.float32)
     clues = _Clues(
-        np.empty((len(queries.mz), 2), np.float32), np.zeros((len(spectra), 2), np.float32),
-        spectra.precursor_mz, spectra.charges, spectra.survey_offsets, spectra.survey_mz,
-        spectra.survey_intensity, parameters.precursor_spread,
+        np.zeros(len(queries.mz), np.int64), np.zeros((len(spectra), 2)), spectra.precursor_mz,
+        spectra.charges, spectra.survey_offsets, spectra.survey_mz, spectra.survey_intensity,
+        parameters.precursor_spread,
     )  # fmt: skip
     _fill_surprises(queries, np.empty(spectra.most_peaks, np.int32), clues)
-    tolerance = parameters.accuracy.tolerance_da + 700e-6 * parameters.accuracy.tolerance_ppm
-    bins_per_mz = min(2 / tolerance, _MOST_BINS_PER_MZ)
-    bin_starts, sums = (
-        np.empty(int(_INDEXED_MZ * bins_per_mz) + 3, np.uint32),
-        np.empty((BLOCK, 2), np.float32),
-    )
-    ladder, weights, fragments = empty_ladder(), np.empty(MOST_IONS), np.empty((2, 0), _FRAGMENT)
-
+    index = _empty_index(parameters.accuracy.tolerance_da + 700e-6 * parameters.accuracy.tolerance_ppm)
+    sequences = Sequences(shard.peptides.residue_offsets, shard.peptides.residues, shard.residue_masses)
+    ladder, sums = empty_ladder(), np.empty(BLOCK, np.int64)
     position = 0
     while (pending := (stops > position) & (stops > starts)).any():
         position = max(position, int(starts[pending].min()))
         end = int(stops[pending & (starts < position + BLOCK)].max().clip(max=position + BLOCK))
-        ours = slice(position, end)
-        sequences = shard.sequences(ions.peptide[ours])
-        if (most := len(SERIES) * len(sequences.residues)) > fragments.shape[1]:
-            fragments = np.empty((2, 2 * most), _FRAGMENT)
-        block = _Block(
-            info.first + position, sequences, ions.precursor_mz[ours], ions.charge[ours], fragments[0],
-            np.empty(end - position, np.float32),
-        )  # fmt: skip
-        index = _Index(bins_per_mz, bin_starts, fragments[1])
-        count = _predict_block(block, shard.letters, parameters.intensity_model, ladder, weights)
-        _fill_index(block.fragments[:count], index)
+        block = Ions(*(values[position:end] for values in ions))
+        count = _predict_block(block, sequences, shard.letters, parameters.intensity_model, ladder, index)
+        _sort_fragments(index, count)
         lows, highs = starts.clip(position, end) - position, stops.clip(position, end) - position
-        _search_block(queries, clues, block, index, lows, highs, sums, rows, scores)
+        _search_block(queries, clues, block, index, lows, highs, sums, info.first + position, rows, scores)
         position = end
     return Shortlists(rows, scores, stops - starts)
+
+
+def _empty_index(tolerance: float) -> _Index:
+    bins_per_mz = min(2 / tolerance, _MOST_BINS_PER_MZ)
+    starts, fragments = np.empty(int(_INDEXED_MZ * bins_per_mz) + 3, np.uint32), BLOCK * MOST_IONS
+    return _Index(
+        bins_per_mz, starts, np.empty(fragments, _FRAGMENT), np.empty(fragments, _FRAGMENT),
+        np.empty(BLOCK, np.float32),
+    )  # fmt: skip
 
 
 @lean
@@ -131,32 +118,38 @@ def _fill_surprises(queries: Queries, rank: Array, clues: _Clues) -> None:
             meetings = query.crowding[peak] * max(query.high[peak] - query.low[peak], 1e-6)
             for kind in range(2):
                 place = max(rank[peak], kind * LEADING_SHARE * count)
-                surprise = np.log1p((count + 2) / (meetings * (place + 2)))
-                clues.surprise[queries.offsets[spectrum] + peak, kind] = surprise
+                surprise = min(np.log1p((count + 2) / (meetings * (place + 2))), _MOST_SURPRISE)
+                clues.surprise[queries.offsets[spectrum] + peak] += (
+                    int(surprise * _SURPRISE_PARTS) << 32 * kind
+                )
                 clues.usual[spectrum, kind] += surprise * meetings / (1 + meetings) / count
 
 
 @lean
-def _predict_block(block: _Block, letters: Array, model: Floats, ladder: Ladder, weights: Floats) -> int:
-    """List the main fragments of each ion at unit norm, and count them."""
+def _predict_block(
+    block: Ions, sequences: Sequences, letters: Array, model: Floats, ladder: Ladder, index: _Index
+) -> int:
+    """List each ion's main fragments at unit norm, and count them. Only 3+ and higher ions get y2+."""
     count = 0
-    for ion, charge in enumerate(block.charge):
-        listed = fill_ladder(block.sequences, letters, ion, as_int(charge), ladder, as_int(0))
-        least, first, squares, total = (
-            MAIN_WEIGHT * fill_weights(ladder, listed, model, weights),
-            count,
-            0.0,
-            0.0,
+    for ion, peptide in enumerate(block.peptide):
+        residues = sequences.residues[sequences.offsets[peptide] : sequences.offsets[peptide + 1]]
+        charge = as_int(block.charge[ion])
+        listed, strongest = fill_ladder(
+            residues, sequences.masses, letters, charge, B2 if charge > 2 else Y2, model, ladder
         )
-        for place in range(listed):
-            fragment, is_main = block.fragments[np.uint64(count)], weights[place] >= least
-            fragment["mz"], fragment["weight"], fragment["ion"] = ladder.mz[place], weights[place], ion
-            squares, total = squares + is_main * weights[place] ** 2, total + is_main * weights[place]
-            count += is_main
-        scale = np.float32(1 / np.sqrt(max(squares, 1e-60)))
-        for place in range(first, count):
-            block.fragments[np.uint64(place)]["weight"] *= scale
-        block.weight_sum[ion] = total * scale
+        least, kept, squares, total = np.float32(MAIN_WEIGHT * strongest), 0, 0.0, 0.0
+        for place in range(np.uint64(listed)):
+            weight = ladder.weight[place]
+            ladder.mz[np.uint64(kept)], ladder.weight[np.uint64(kept)] = ladder.mz[place], weight
+            kept += weight >= least
+        for weight in ladder.weight[:kept]:
+            squares, total = squares + np.float64(weight) ** 2, total + weight
+        scale = 1 / np.sqrt(max(squares, 1e-60))
+        for place in range(np.uint64(kept)):
+            fragment = index.predicted[np.uint64(count) + place]
+            fragment["mz"], fragment["ion"] = ladder.mz[place], ion
+            fragment["weight"] = int(ladder.weight[place] * (scale * _WEIGHT_PARTS))
+        index.weight_sum[ion], count = total * scale, count + kept
     return count
 
 
@@ -166,17 +159,17 @@ def _bin(index: _Index, mz: float) -> np.uint64:
 
 
 @lean
-def _fill_index(fragments: Array, index: _Index) -> None:
-    """Sort fragments by bin, by counting."""
+def _sort_fragments(index: _Index, count: int) -> None:
+    """Sort the predicted fragments by bin, by counting."""
     starts, total = index.starts, 0
     for place in range(len(starts)):
         starts[place] = 0
-    for fragment in fragments:
+    for fragment in index.predicted[:count]:
         starts[_bin(index, fragment["mz"]) + np.uint64(2)] += 1
     for place in range(len(starts)):
         total += starts[place]
         starts[place] = total
-    for fragment in fragments:
+    for fragment in index.predicted[:count]:
         cursor = _bin(index, fragment["mz"]) + np.uint64(1)
         index.fragments[starts[cursor]] = fragment
         starts[cursor] += 1
@@ -184,60 +177,62 @@ def _fill_index(fragments: Array, index: _Index) -> None:
 
 @lean
 def _search_block(
-    queries: Queries, clues: _Clues, block: _Block, index: _Index, lows: Ints, highs: Ints, sums: Floats32,
-    rows: Ints, scores: Floats32,
+    queries: Queries, clues: _Clues, block: Ions, index: _Index, lows: Ints, highs: Ints, sums: Ints,
+    first_row: int, rows: Ints, scores: Floats32,
 ) -> None:  # fmt: skip
     """Add a block's ions to the shortlists of the spectra whose windows hold them."""
-    for spectrum in range(len(lows)):
-        if lows[spectrum] >= highs[spectrum]:
+    for spectrum, (start, stop) in enumerate(zip(lows, highs)):  # noqa: B905
+        if start >= stop:
             continue
         for ion in range(len(block.charge)):
-            sums[ion, SELECTED] = sums[ion, CO_ISOLATED] = 0
+            sums[ion] = 0
         for peak in range(queries.offsets[spectrum], queries.offsets[spectrum + 1]):
-            low, high = queries.low[peak], queries.high[peak]
-            plain, flattened = clues.surprise[peak, SELECTED], clues.surprise[peak, CO_ISOLATED]
+            low, high, surprise = queries.low[peak], queries.high[peak], clues.surprise[peak]
             for slot in range(index.starts[_bin(index, low)], index.starts[_bin(index, high) + np.uint64(1)]):
                 fragment = index.fragments[np.uint64(slot)]
-                weight = fragment["weight"] * np.float32((fragment["mz"] >= low) & (fragment["mz"] < high))
-                sums[fragment["ion"], SELECTED] += plain * weight
-                sums[fragment["ion"], CO_ISOLATED] += flattened * weight
+                is_hit = (fragment["mz"] >= low) & (fragment["mz"] < high)
+                sums[fragment["ion"]] += surprise * as_int(fragment["weight"]) * is_hit
+        ions = Ions(block.precursor_mz[start:stop], block.charge[start:stop], block.peptide[start:stop])
         _shortlist(
-            clues, spectrum, block, lows[spectrum], highs[spectrum], sums, rows[spectrum], scores[spectrum]
-        )
+            clues, spectrum, ions, index.weight_sum[start:], sums[start:], first_row + start, rows[spectrum],
+            scores[spectrum],
+        )  # fmt: skip
+
+
+@inlined
+def _selected_ion_worth(selected: float, mz: float, charge: int, reach: float) -> float:
+    isotopes = (selected - mz) * (charge / ISOTOPE_STEP)
+    isotope = np.floor(isotopes + 0.5)
+    is_near = (abs(isotopes - isotope) <= reach * charge) & (isotope >= 0) & (isotope <= 2)
+    return float(is_near * (ISOTOPE_WORTH if isotope else SELECTED_ION_WORTH))
 
 
 @lean
 def _shortlist(
-    clues: _Clues, spectrum: int, block: _Block, low: int, high: int, sums: Floats32, rows: Ints,
+    clues: _Clues, spectrum: int, ions: Ions, weight_sum: Floats32, sums: Ints, first_row: int, rows: Ints,
     scores: Floats32,
 ) -> None:  # fmt: skip
-    """Offer ions to one spectrum's lists. Precursors are looked at only where they could decide."""
+    """Offer ions to one spectrum's lists. An envelope is looked for only where it could decide."""
     selected, charges, spread = clues.selected[spectrum], clues.charges[spectrum], clues.precursor_spread
     survey = slice(clues.survey_offsets[spectrum], clues.survey_offsets[spectrum + 1])
     survey_mz, survey_intensity = clues.survey_mz[survey], clues.survey_intensity[survey]
     has_survey, has_selected = spread > 0 and len(survey_mz) > 0, spread > 0 and selected > 0
-    # Each bound has a margin, so that rounding never decides whether an ion is looked at.
-    envelope_bound = PRIOR_WEIGHT * envelope_odds(1.001) * has_survey + 1e-3
-    selected_bound = (
-        PRIOR_WEIGHT * selected_ion_match(selected, selected, as_int(1), spread)[2] if has_selected else 0.0
-    )
-    for ion in range(low, high):
-        first = sums[ion, SELECTED] - np.float64(clues.usual[spectrum, SELECTED] * block.weight_sum[ion])
-        later = sums[ion, CO_ISOLATED] - np.float64(
-            clues.usual[spectrum, CO_ISOLATED] * block.weight_sum[ion]
-        )
-        first_gap, later_gap = scores[SELECTED, 0] - envelope_bound, scores[CO_ISOLATED, 0] - envelope_bound
-        if (first + selected_bound + 0.1 < first_gap and later < later_gap) or sums[ion, SELECTED] <= 0:
+    # The margin keeps rounding from ever deciding whether an ion is looked at.
+    most_bonus, reach = ENVELOPE_WORTH * envelope_odds(1.0) * has_survey + 0.01, 5e-6 * spread * selected
+    usual, part = clues.usual[spectrum], 1 / (_WEIGHT_PARTS * _SURPRISE_PARTS)
+    for ion in range(len(ions.charge)):
+        first = (sums[ion] & 0xFFFFFFFF) * part - usual[SELECTED] * weight_sum[ion]
+        later = (sums[ion] >> 32) * part - usual[CO_ISOLATED] * weight_sum[ion]
+        first_gap, later_gap = scores[SELECTED, 0] - most_bonus, scores[CO_ISOLATED, 0] - most_bonus
+        if (first + SELECTED_ION_WORTH < first_gap) & (later < later_gap) | (sums[ion] == 0):
             continue
-        mz, charge = block.precursor_mz[ion], as_int(block.charge[ion])
+        mz, charge = ions.precursor_mz[ion], as_int(ions.charge[ion])
         if has_selected and (charges == 0 or charges >> charge & 1):
-            first += PRIOR_WEIGHT * selected_ion_match(selected, mz, charge, spread)[2]
+            first += _selected_ion_worth(selected, mz, charge, reach)
         if has_survey and (first >= first_gap or later >= later_gap):
             cosine = envelope_cosine(survey_mz, survey_intensity, mz, charge, survey_reach(mz, spread))
-            first, later = (
-                first + PRIOR_WEIGHT * envelope_odds(cosine),
-                later + PRIOR_WEIGHT * envelope_odds(cosine),
-            )
-        for kind, score in enumerate((np.float32(first), np.float32(later))):
-            if score > scores[kind, 0]:
-                replace_worst(scores[kind], rows[kind], score, block.first_row + ion)
+            bonus = ENVELOPE_WORTH * envelope_odds(cosine)
+            first, later = first + bonus, later + bonus
+        for kind, score in enumerate((first, later)):
+            if np.float32(score) > scores[kind, 0]:
+                replace_worst(scores[kind], rows[kind], np.float32(score), first_row + ion)  # type: ignore[arg-type]

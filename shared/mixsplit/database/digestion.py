@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mixsplit.arrays import Array, Bools, Floats, Ints
-from mixsplit.compiled import inlined, lean
+from mixsplit.compiled import as_int, inlined, lean
 from mixsplit.database.proteome import Proteome
 from mixsplit.enzymes import UNSPECIFIC, find_enzyme
 from mixsplit.errors import SettingsError
@@ -193,16 +193,16 @@ def _add(seen: _Set, peptides: Stretches, row: int) -> int:
     """Add a peptide to the set unless its like is there; return the row that stands for it."""
     ours, state = letters_of(peptides, row), np.uint64(0)
     for letter in ours:
-        state = _stirred(state, np.int64(seen.fold[letter]))
+        state = _stirred(state, as_int(seen.fold[letter]))
     slot = np.int64(state >> np.uint64(1)) & len(seen.slots) - 1
     while seen.slots[slot] != _FREE:
-        other = np.int64(seen.slots[slot])
+        other = as_int(seen.slots[slot])
         if peptides.length[other] == len(ours):
             theirs, site = letters_of(peptides, other), 0
             while site < len(ours) and seen.fold[ours[site]] == seen.fold[theirs[site]]:
                 site += 1
             if site == len(ours):
-                return int(other)
+                return other
         slot = slot + 1 & len(seen.slots) - 1
     seen.slots[slot] = row
     return row
@@ -227,7 +227,7 @@ def _make_decoys(both: Stretches, wanted: Ints, seen: _Set, masses: Floats, seed
         last = len(target) - 1
         for site, letter in enumerate(target):
             decoy[last - site if 0 < site < last else site] = letter
-            state = _stirred(state, np.int64(seen.fold[letter]))
+            state = _stirred(state, as_int(seen.fold[letter]))
         kept[count + place] = False
         for attempt in range(2 * _SHUFFLES):
             differs = attempt >= _SHUFFLES or likeness(decoy, target, masses) <= MAX_LIKENESS

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mixsplit.arrays import Array, Floats, Ints, offsets_of
-from mixsplit.compiled import lean
+from mixsplit.compiled import as_int, lean
 from mixsplit.database.digestion import ENDS_PROTEIN, STARTS_PROTEIN, Stretches, check_size, letters_of
 from mixsplit.errors import SettingsError
 from mixsplit.library.alphabet import LETTERS, Alphabet
@@ -22,7 +22,9 @@ from mixsplit.peptide import WATER, Modification, Peptide
 MAX_RESIDUE_KINDS = 256
 INSIDE, FIRST, FIRST_OF_PROTEIN, LAST, LAST_OF_PROTEIN = _PLACES = range(5)
 _MICRO = 1e6
-_ROW_BITS = 28
+_HEAVIEST = 60_000
+_ROW_BITS, _ROW_MASK = np.uint64(28), np.uint64(2**28 - 1)
+_SHUFFLE = 0x9E3779B
 
 
 class Choices(NamedTuple):
@@ -107,14 +109,16 @@ def modified_forms(peptides: Stretches, choices: Choices, most: int, masses: Flo
     offsets = offsets_of(peptides.length[peptide])
     forms = Forms(offsets, np.empty(offsets[-1], np.uint8), np.empty(len(peptide)), peptide)
     _fill_forms(peptides, choices, most, masses, room, forms)
+    if forms.mass.max(initial=0) > _HEAVIEST:
+        raise SettingsError(f"the modifications give a peptide of over {_HEAVIEST:,} Da")
 
-    shuffled = np.random.default_rng(seed).permutation(len(peptide))
-    keys = np.rint(forms.mass[shuffled] * _MICRO).astype(np.uint64) << np.uint64(_ROW_BITS)
-    keys |= np.arange(len(keys), dtype=np.uint64)
+    # Sorting keys that hold their own rows is far quicker than an argsort. An odd factor shuffles the rows.
+    keys = np.arange(seed, seed + len(peptide), dtype=np.uint64) * np.uint64(_SHUFFLE) & _ROW_MASK
+    keys |= np.rint(forms.mass * _MICRO).astype(np.uint64) << _ROW_BITS
     keys.sort()
-    order = shuffled[keys & np.uint64(2**_ROW_BITS - 1)]
+    order = (keys * np.uint64(pow(_SHUFFLE, -1, 2**64)) - np.uint64(seed) & _ROW_MASK).view(np.int64)
     ordered = take_residues(forms.offsets, forms.residues, order)
-    return Forms(*ordered, (keys >> np.uint64(_ROW_BITS)) / _MICRO, peptide[order])
+    return Forms(*ordered, (keys >> _ROW_BITS) / _MICRO, peptide[order])
 
 
 def take_residues(offsets: Ints, residues: Array, rows: Ints) -> tuple[Ints, Array]:
@@ -165,7 +169,7 @@ def _fill_forms(
     """List each peptide's forms, by turning its sites' choices like the wheels of an odometer."""
     places, chosen, form = room[0], room[1], 0
     while form < len(forms.peptide):
-        row = np.int64(forms.peptide[form])
+        row = as_int(forms.peptide[form])
         letters, spent = letters_of(peptides, row), 0
         _fill_places(peptides, row, places)
         while True:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mixsplit.arrays import Array, Bools, Floats, Ints, ragged_take
-from mixsplit.compiled import lean
+from mixsplit.compiled import as_int, lean
 from mixsplit.database.forms import take_residues
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.entries import Entries, Sequences
@@ -70,7 +70,7 @@ def _advance(mass: Floats, charges: Array, bit: int, row: int, rows: Ints, mz: F
 def _merge_charges(mass: Floats, charges: Array, rows: Ints, mz: Floats, ions: Ions) -> None:
     """Merge the charges' lists, each of which is in order. ``rows`` and ``mz`` hold their next ions."""
     for bit in range(len(rows)):
-        _advance(mass, charges, bit, np.int64(0), rows, mz)
+        _advance(mass, charges, bit, as_int(0), rows, mz)
     for ion in range(len(ions.charge)):
         lowest = 0
         for bit in range(1, len(rows)):
@@ -103,9 +103,9 @@ class PeptideShard:
     def entries(self, rows: Ints, intensity_model: Floats) -> Entries:
         """Return some rows in full."""
         peptides = self.ions.peptide[rows]
-        predicted = predicted_entries(
-            self.sequences(peptides), self.letters, self.ions.charge[rows], intensity_model
-        )
+        taken, residues = take_residues(self.peptides.residue_offsets, self.peptides.residues, peptides)
+        sequences = Sequences(taken, residues.astype(np.uint16), self.residue_masses)
+        predicted = predicted_entries(sequences, self.letters, self.ions.charge[rows], intensity_model)
         protein_offsets, places = ragged_take(self.origins.protein_offsets, self.peptides.origin[peptides])
         labels = {
             "is_decoy": self.peptides.is_decoy[peptides],
@@ -113,11 +113,6 @@ class PeptideShard:
             "protein_text": self.origins.protein_text[places],
         }
         return Entries.of(**{**predicted.arrays(), **labels})
-
-    def sequences(self, peptides: Array) -> Sequences:
-        """Return the residues of some peptides."""
-        taken, residues = take_residues(self.peptides.residue_offsets, self.peptides.residues, peptides)
-        return Sequences(taken, residues.astype(np.uint16), self.residue_masses)
 
 
 def open_shard(manifest: Manifest, info: ShardInfo, arrays: Mapping[str, Array]) -> PeptideShard:

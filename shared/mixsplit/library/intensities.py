@@ -6,6 +6,7 @@ as targets do.
 """
 
 from functools import cache
+from itertools import accumulate
 from math import prod
 from typing import NamedTuple
 
@@ -30,8 +31,11 @@ _TABLES = {
     "before": (2, 2, _LETTERS),  # y or b, is a proton mobile, the residue before the cleavage
     "after": (2, 2, _LETTERS),
 }
-_STARTS = np.cumsum([0, *map(prod, _TABLES.values())])
-TABLE_COUNT, FACTOR_COUNT = len(_TABLES), int(_STARTS[-1])
+_SIZE, _REST, _BAND, _BEFORE, _AFTER, FACTOR_COUNT = accumulate(map(prod, _TABLES.values()))
+TABLE_COUNT = len(_TABLES)
+_COLUMN = np.where(np.arange(256) == ord("I"), ord("L"), np.arange(256)) % _LETTERS
+"""A letter's place in a table. I is L, since an index lists either for both."""
+_OBSERVATION = np.dtype([("match", "i8"), ("weight", "f8"), ("factors", "u2", TABLE_COUNT)], align=True)
 FACTOR_RANGE = (1e-3, 1e2)
 MOST_IONS = len(SERIES) * MAX_PEPTIDE_LENGTH
 _HIGHEST_MZ = 2000.0
@@ -41,18 +45,22 @@ _ROUNDS = 12
 
 
 class Ladder(NamedTuple):
-    """Room for b and y ions: each one's m/z, series, cleavage site, and place in each table."""
+    """Room for one peptide's b and y ions: each one's m/z, weight, series and cleavage site.
+
+    Where ``factors`` has rows, it takes each ion's place in each table.
+    """
 
     mz: Floats32
+    weight: Floats32
     series: Array
     site: Array
     factors: Array
 
 
-def empty_ladder(ions: int = MOST_IONS) -> Ladder:
-    """Return room for this many ions; by default, those of any one peptide."""
-    series, site = np.empty((2, ions), np.uint8)
-    return Ladder(np.empty(ions, np.float32), series, site, np.empty((ions, TABLE_COUNT), np.uint16))
+def empty_ladder(with_factors: bool = False) -> Ladder:
+    """Return room for the ions of any peptide."""
+    (mz, weight), (series, site) = np.empty((2, MOST_IONS), np.float32), np.empty((2, MOST_IONS), np.uint8)
+    return Ladder(mz, weight, series, site, np.empty((MOST_IONS * with_factors, TABLE_COUNT), np.uint16))
 
 
 @cache
@@ -76,63 +84,65 @@ def prior_intensities() -> Floats:
     for name, letter, factor in (
         *(("after", letter, factor) for letter, factor in (("P", 1.8), ("G", 1.1))),
         *(("before", letter, factor) for letter, factor in (("P", 0.4), ("G", 0.65), ("S", 0.85))),
-        *(("before", letter, 1.2) for letter in "ILV"),
+        *(("before", letter, 1.2) for letter in "LV"),
     ):
-        tables[name][..., ord(letter) % _LETTERS] = factor
-    tables["before"][:, 0, ord("D") % _LETTERS] = 1.6
+        tables[name][..., _COLUMN[ord(letter)]] = factor
+    tables["before"][:, 0, _COLUMN[ord("D")]] = 1.6
     return np.concatenate([table.ravel() for table in tables.values()])
 
 
-@lean
+@inlined
 def fill_ladder(
-    sequences: Sequences, letters: Array, row: int, charge: int, ladder: Ladder, count: int
-) -> int:
-    """Add a peptide's ions after the first ``count`` of a ladder, and return the new count."""
-    residues = sequences.residues[sequences.offsets[row] : sequences.offsets[row + 1]]
+    residues: Array, masses: Floats, letters: Array, charge: int, series_count: int, model: Floats,
+    ladder: Ladder,
+) -> tuple[int, float]:  # fmt: skip
+    """List a peptide's ions of the first few series; return their number and the largest weight."""
     length, mass, basics = len(residues), WATER, 0
     for residue in residues:
-        mass, basics = mass + sequences.masses[residue], basics + IS_BASIC[letters[residue]]
+        mass, basics = mass + masses[residue], basics + IS_BASIC[letters[residue]]
     mobile, high, per_mz = int(charge > basics), int(charge > 2), 6 / (mass / max(charge, 1) + PROTON)
-    prefix, prefix_basics = 0.0, 0
-    for site in range(1, length):
-        before, after = letters[residues[site - 1]], letters[residues[site]]
-        prefix, prefix_basics = (
-            prefix + sequences.masses[residues[site - 1]],
-            prefix_basics + IS_BASIC[before],
-        )
-        for series in range(Y2 if charge < 2 else B2 if charge == 2 else B2 + 1):
-            is_prefix = series & 1
-            size, own = (site, prefix_basics) if is_prefix else (length - site, basics - prefix_basics)
-            mz = (prefix if is_prefix else mass - prefix) * (1.0 if series < Y2 else 0.5) + PROTON
+    count, strongest = 0, 0.0
+    for series in range(series_count):
+        is_prefix, per_charge = series & 1, 1.0 if series < Y2 else 0.5
+        # The ion grows from its own end of the peptide.
+        place, step, grown = (0, 1, 0.0) if is_prefix else (length - 1, -1, WATER)
+        state, own = (series * 4 + min(max(charge, 1), 4) - 1) * 2 + mobile, 0
+        for size in range(1, length):
+            inner, outer = residues[np.uint64(place)], residues[np.uint64(place + step)]
+            grown, own, place = grown + masses[inner], own + IS_BASIC[letters[inner]], place + step
+            mz = grown * per_charge + PROTON
             if not 0 < mz < _HIGHEST_MZ:
-                continue
-            ion, state = np.uint64(count), (series * 4 + min(max(charge, 1), 4) - 1) * 2 + mobile
-            ladder.mz[ion], ladder.series[ion], ladder.site[ion] = mz, series, site
-            ladder.factors[ion, 0] = (state * 3 + min(own, 2)) * 2 + (basics > own)
-            ladder.factors[ion, 1] = _STARTS[1] + (series * 2 + high) * _SIZES + min(size, _SIZES) - 1
-            ladder.factors[ion, 2] = (
-                _STARTS[2] + (series * 2 + high) * _RESTS + min(length - size, _RESTS) - 1
+                break
+            before, after = (inner, outer) if is_prefix else (outer, inner)
+            places = (
+                (state * 3 + min(own, 2)) * 2 + (basics > own),
+                _SIZE + (series * 2 + high) * _SIZES + min(size, _SIZES) - 1,
+                _REST + (series * 2 + high) * _RESTS + min(length - size, _RESTS) - 1,
+                _BAND + series * _BANDS + min(max(int(mz * per_mz), 0), _BANDS - 1),
+                _BEFORE + (is_prefix * 2 + mobile) * _LETTERS + _COLUMN[letters[before]],
+                _AFTER + (is_prefix * 2 + mobile) * _LETTERS + _COLUMN[letters[after]],
             )
-            ladder.factors[ion, 3] = _STARTS[3] + series * _BANDS + min(max(int(mz * per_mz), 0), _BANDS - 1)
-            ladder.factors[ion, 4] = _STARTS[4] + (is_prefix * 2 + mobile) * _LETTERS + _folded(before)
-            ladder.factors[ion, 5] = _STARTS[5] + (is_prefix * 2 + mobile) * _LETTERS + _folded(after)
-            count += 1
-    return count
+            ion, weight = np.uint64(count), _product(model, places)
+            ladder.mz[ion], ladder.weight[ion], ladder.series[ion] = mz, weight, series
+            ladder.site[ion] = size if is_prefix else length - size
+            for table in range(TABLE_COUNT if len(ladder.factors) else 0):
+                ladder.factors[ion, table] = places[table]
+            count, strongest = count + 1, max(strongest, weight)
+    return count, strongest
 
 
 @inlined
-def _folded(letter: int) -> int:
-    """Return a letter's place in a table. I is L, as the index lists either for both."""
-    return (76 if letter == 73 else letter) & _LETTERS - 1
+def _product(model: Floats, places: tuple[int, int, int, int, int, int]) -> float:
+    a, b, c, d, e, f = places
+    ion: float = model[np.uint64(a)] * model[np.uint64(b)] * model[np.uint64(c)]
+    cleavage: float = model[np.uint64(d)] * model[np.uint64(e)] * model[np.uint64(f)]
+    return ion * cleavage
 
 
 @inlined
-def ion_weight(ladder: Ladder, ion: int, model: Floats) -> float:
-    """Return the product of an ion's factors."""
-    weight = 1.0
-    for table in range(TABLE_COUNT):
-        weight *= model[ladder.factors[np.uint64(ion), table]]
-    return weight
+def series_of(charge: int) -> int:
+    """Return how many of `SERIES` a precursor gives: b2+ takes three protons, and y2+ two."""
+    return min(max(charge, 1), B2) + 1
 
 
 def learn_intensities(
@@ -143,15 +153,14 @@ def learn_intensities(
     It is a Poisson regression of the ions' weights, absent ions included, with a free scale per spectrum.
     Iterative proportional fitting solves it, and a gamma prior holds each factor near `prior_intensities`.
     """
-    ladder = empty_ladder(len(SERIES) * len(sequences.residues))
-    match, seen = np.empty(len(ladder.mz), np.int64), np.empty(len(ladder.mz))
-    count = _observe(queries, spectra, sequences, letters, charges, ladder, match, seen)
-    in_range = np.flatnonzero(~np.isnan(seen[:count]))
-    factors, match, seen = ladder.factors[in_range].T.astype(np.int64), match[in_range], seen[in_range]
+    most, prior = len(SERIES) * len(sequences.residues), prior_intensities()
+    table = np.empty(most, _OBSERVATION)
+    count = _observe(queries, spectra, sequences, letters, charges, prior, empty_ladder(True), table)
+    table = table[:count]
+    factors, match, seen = table["factors"].T.astype(np.int64), table["match"], table["weight"]
     seen /= np.sqrt(np.bincount(match, seen**2)).clip(1e-9)[match]
 
-    prior, learned = prior_intensities(), np.ones(FACTOR_COUNT)
-    expected = prior[factors].prod(axis=0)
+    learned, expected = np.ones(FACTOR_COUNT), prior[factors].prod(axis=0)
     for _ in range(_ROUNDS):
         for places in factors:
             expected *= (np.bincount(match, seen) / np.bincount(match, expected).clip(1e-30))[match]
@@ -164,16 +173,19 @@ def learn_intensities(
 
 @lean
 def _observe(
-    queries: Queries, spectra: Ints, sequences: Sequences, letters: Array, charges: Array, ladder: Ladder,
-    match: Ints, seen: Floats,
+    queries: Queries, spectra: Ints, sequences: Sequences, letters: Array, charges: Array, model: Floats,
+    ladder: Ladder, table: Array,
 ) -> int:  # fmt: skip
-    """List the ions of all matches with the weights of their peaks: 0 if absent, NaN outside the scan."""
+    """List the ions of all matches that lie within their scans, with their peaks' weights, or 0."""
     count = 0
     for row, spectrum in enumerate(spectra):
-        query, first = query_at(queries, spectrum), count
-        count = fill_ladder(sequences, letters, row, as_int(charges[row]), ladder, as_int(count))
-        for ion in range(first, count):
-            peak = find_peak(query, np.float64(ladder.mz[ion]))
-            absent = 0.0 if query.mz[0] < ladder.mz[ion] < query.mz[-1] else np.nan
-            match[ion], seen[ion] = row, query.weight[peak] if peak >= 0 else absent
+        query, charge = query_at(queries, spectrum), as_int(charges[row])
+        residues = sequences.residues[sequences.offsets[row] : sequences.offsets[row + 1]]
+        listed, _ = fill_ladder(residues, sequences.masses, letters, charge, series_of(charge), model, ladder)
+        for ion in range(listed):
+            peak, seen = find_peak(query, np.float64(ladder.mz[ion])), table[count]
+            seen["match"], seen["weight"] = row, query.weight[peak] if peak >= 0 else 0.0
+            for place in range(TABLE_COUNT):
+                seen["factors"][place] = ladder.factors[ion, place]
+            count += peak >= 0 or query.mz[0] < ladder.mz[ion] < query.mz[-1]
     return count

@@ -6,7 +6,7 @@ from mixsplit.arrays import Array, Floats, Ints
 from mixsplit.compiled import as_int, lean
 from mixsplit.fragments import INTACT, ion_code
 from mixsplit.library.entries import MAX_ENTRY_PEAKS, Entries, Fragments, Sequences
-from mixsplit.library.intensities import MOST_IONS, Y2, Ladder, empty_ladder, fill_ladder, ion_weight
+from mixsplit.library.intensities import Y2, Ladder, empty_ladder, fill_ladder, series_of
 from mixsplit.peptide import PROTON, WATER
 
 WEAKEST = 0.08
@@ -18,7 +18,7 @@ def predicted_entries(sequences: Sequences, letters: Array, charge: Array, model
     count = len(charge)
     mz, weight = np.empty((2, count * MAX_ENTRY_PEAKS), np.float32)
     peaks, ions = Fragments(np.zeros(count + 1, np.int64), mz, weight), np.empty(len(mz), np.uint32)
-    room = empty_ladder(), np.empty(MOST_IONS), np.empty(MAX_ENTRY_PEAKS + 1, np.int64)
+    room = empty_ladder(), np.empty(MAX_ENTRY_PEAKS + 1, np.int64)
     mass = np.full(count, WATER)
     _predict(sequences, letters, charge, model, *room, peaks, ions, mass)
     return Entries.of(
@@ -35,37 +35,33 @@ def predicted_entries(sequences: Sequences, letters: Array, charge: Array, model
 
 
 @lean
-def fill_weights(ladder: Ladder, count: int, model: Floats, weights: Floats) -> float:
-    """Set the weights of a peptide's ions, and return the largest."""
-    strongest = 0.0
-    for ion in range(count):
-        weights[ion] = ion_weight(ladder, ion, model)
-        strongest = max(strongest, weights[ion])
-    return strongest
-
-
-@lean
 def _predict(
-    sequences: Sequences, letters: Array, charges: Array, model: Floats, ladder: Ladder, weights: Floats,
-    order: Ints, peaks: Fragments, ions: Array, mass: Floats,
+    sequences: Sequences, letters: Array, charges: Array, model: Floats, ladder: Ladder, order: Ints,
+    peaks: Fragments, ions: Array, mass: Floats,
 ) -> None:  # fmt: skip
-    for row, charge in enumerate(charges):
-        count, kept = fill_ladder(sequences, letters, row, as_int(charge), ladder, as_int(0)), 0
-        least = WEAKEST * fill_weights(ladder, count, model, weights)
+    for row in range(len(charges)):
+        residues, charge = (
+            sequences.residues[sequences.offsets[row] : sequences.offsets[row + 1]],
+            as_int(charges[row]),
+        )
+        count, strongest = fill_ladder(
+            residues, sequences.masses, letters, charge, series_of(charge), model, ladder
+        )
+        weights, least, kept = ladder.weight, WEAKEST * strongest, 0
         for ion in range(count):
             if weights[ion] >= least:
                 place = kept
                 while place > 0 and weights[order[place - 1]] < weights[ion]:
                     order[place], place = order[place - 1], place - 1
                 order[place], kept = ion, min(kept + 1, MAX_ENTRY_PEAKS)
-        squares, length = 0.0, sequences.offsets[row + 1] - sequences.offsets[row]
+        squares, length = 0.0, len(residues)
         for ion in order[:kept]:
-            squares += weights[ion] ** 2
+            squares += np.float64(weights[ion]) ** 2
         for peak, ion in enumerate(order[:kept], peaks.offsets[row]):
             series, site = as_int(ladder.series[ion]), as_int(ladder.site[ion])
             start, stop = (0, site) if series & 1 else (site, length)
             peaks.mz[peak], peaks.weight[peak] = ladder.mz[ion], weights[ion] / np.sqrt(squares)
             ions[peak] = ion_code(start, stop, as_int(INTACT), 1 + (series >= Y2), as_int(0))
         peaks.offsets[row + 1] = peaks.offsets[row] + kept
-        for residue in sequences.residues[sequences.offsets[row] : sequences.offsets[row + 1]]:
+        for residue in residues:
             mass[row] += sequences.masses[residue]
