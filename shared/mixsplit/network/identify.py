@@ -23,6 +23,8 @@ from mixsplit.skips import Skips
 
 PRIOR_HITS = 20
 """What is learned from confident hits is blended with this many hits that show nothing."""
+FINEST_MASS = 0.002
+"""No parent mass is taken to be more accurate than this, in Da."""
 
 
 @dataclass(frozen=True)
@@ -167,10 +169,11 @@ def _accuracy_odds(errors: Floats, confident: Ints, width: float) -> Floats:
     if not len(confident):
         return np.zeros(len(errors))
     centre = np.median(errors[confident])
-    spread = max(2 * float(np.median(np.abs(errors[confident] - centre))), 0.003)
-    ratio = 2 * width / (np.pi * spread * (1 + ((errors - centre) / spread) ** 2))
-    trust = len(confident) / (len(confident) + PRIOR_HITS)
-    return np.asarray(np.log(trust * ratio + 1 - trust))
+    distances = np.abs(errors - centre)
+    scale = max(float(np.median(distances[confident])) / np.log(2), FINEST_MASS)
+    # A Laplace distribution, and strays that are spread evenly.
+    strays = (np.count_nonzero(distances[confident] > 5 * scale) + 1) / (len(confident) + 2)
+    return np.asarray(np.log((1 - strays) * width / scale * np.exp(-distances / scale) + strays))
 
 
 def read_search(

@@ -12,7 +12,7 @@ from mixsplit.network.variants import COSTS, Variant, with_modification, with_ot
 from mixsplit.peptide import RESIDUE_MASSES, WATER
 from mixsplit.progress import Progress
 
-LEAST_SCORE = 7.0
+LEAST_SCORE = 3.0
 """The log-odds that a neighbour's own spectrum must give its peptide, after the cost of the change."""
 LONGEST_FLANK = 12
 MOST_ATTEMPTS = 4
