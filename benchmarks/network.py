@@ -1,6 +1,7 @@
 """Measure spectral networks.
 
 usage: network.py pairs [REFERENCE]    precision, recall, tags, sites and the paper's Table 1, on NIST's spectra
+       network.py charges [REFERENCE]  precision, recall and tags on NIST's BSA spectra of other charges
        network.py runs [REFERENCE]     the raw BSA and HEK runs: shifts, and agreement with Comet
        network.py speed [SPECTRA]      time and memory on a simulated workload, by default of 45,000 spectra
 
@@ -20,13 +21,18 @@ from pathlib import Path
 import numpy as np
 
 from mixsplit import NetworkSettings, spectral_network
+from mixsplit.formats.libraries import read_library
+from mixsplit.formats.mgf import write_mgf
+from mixsplit.formats.tsv import write_tsv
 from mixsplit.modifications import build_peptide
 from mixsplit.network.identify import read_search
 from mixsplit.network.tables import tag_table
 from mixsplit.peptide import AMMONIA, CARBON_MONOXIDE, WATER
 from mixsplit.skips import Skips
+from mixsplit.spectrum import Spectrum
 
 REFERENCE = Path(__file__).resolve().parents[2] / "shared"
+ION_TRAP = NetworkSettings(fragment_tolerance="0.5Da")
 SAME = str.maketrans("IQ", "LK")
 
 
@@ -103,17 +109,19 @@ def sites_found(network, labels):
     return counts
 
 
-def measure_pairs(reference):
-    data = reference / "data"
-    settings = NetworkSettings(fragment_tolerance="0.5Da")
-    result = spectral_network(
-        data / "pairs/spectra.mgf", fasta=data / "fasta/contaminants.fasta", settings=settings
-    )
-    network, truth = result._network, data / "pairs/truth.tsv"
-    labels = read_labels(network, truth)
+def judge(result, truth, reference):
     with tempfile.TemporaryDirectory() as folder:
         result.write_tsv(Path(folder, "pairs.tsv"), "pairs")
-        judged = runpy.run_path(reference / "judge/score_pairs.py")["score"](truth, Path(folder, "pairs.tsv"))
+        return runpy.run_path(reference / "judge/score_pairs.py")["score"](truth, Path(folder, "pairs.tsv"))
+
+
+def measure_pairs(reference):
+    data = reference / "data"
+    result = spectral_network(
+        data / "pairs/spectra.mgf", fasta=data / "fasta/contaminants.fasta", settings=ION_TRAP
+    )
+    network, truth = result._network, data / "pairs/truth.tsv"
+    labels, judged = read_labels(network, truth), judge(result, truth, reference)
     print(
         result.summary(), f"Aligned {network.aligned_pairs:,} of {network.possible_pairs:,} pairs\n", sep="\n"
     )
@@ -140,6 +148,33 @@ def measure_pairs(reference):
     for (name, (n, share)), paper in zip(table_one(network, labels).items(), (0.27, 3.83, 2.89), strict=True):
         counts = f"{n[0]:7.2f}{n[1]:7.2f}{n[2]:9.2f}{n[3]:9.2f}"
         print(f"{name:8}{counts}{n[0] / n[3]:7.2f}{paper:7.2f}{share[0]:9.0%}{share[1]:9.0%}")
+
+
+def write_truth(path, ids, peptides):
+    sites = [" ".join(f"{max(site, 0)}:{kind}" for site, kind in one.modifications) for one in peptides]
+    sequences, masses = [one.sequence for one in peptides], [one.mass for one in peptides]
+    write_tsv(path, {"spectrum_id": ids, "sequence": sequences, "mods": sites, "mass": masses})
+
+
+def measure_charges(reference):
+    """Spectra of one peptide share a cluster, so pairs are judged among the representatives."""
+    library = list(read_library(reference / "data/bsa/nist_bsa.msp", Skips()))
+    print("| Charges | Spectra | Precision, % | Recall, % | Stars with a correct tag, % |")
+    for name, charges in (("1", [1]), ("3", [3]), ("all, 1 to 5", range(1, 6))):
+        entries = [entry for entry in library if entry.charge in charges]
+        spectra = [
+            Spectrum(str(n), n, e.peaks, e.peptide.mz(e.charge), (e.charge,)) for n, e in enumerate(entries)
+        ]
+        with tempfile.TemporaryDirectory() as folder:
+            write_mgf(Path(folder, "run.mgf"), spectra)
+            result = spectral_network(Path(folder, "run.mgf"), settings=ION_TRAP)
+            network = result._network
+            ids = [network.origins[row].location.native_id for row in network.clusters.representatives]
+            labels = [entries[int(number)].peptide for number in ids]
+            write_truth(Path(folder, "truth.tsv"), ids, labels)
+            judged = judge(result, Path(folder, "truth.tsv"), reference)
+        tagged = 100 * share_with_a_correct_tag(network, labels)
+        print(f"| {name} | {len(entries)} | {judged['precision']} | {judged['recall']} | {tagged:.1f} |")
 
 
 def measure_runs(reference):
@@ -201,8 +236,9 @@ def measure_speed(spectra):
 
 if __name__ == "__main__":
     match sys.argv[1:]:
-        case ["pairs" | "runs" as topic, *rest] if len(rest) < 2:
-            (measure_pairs if topic == "pairs" else measure_runs)(Path(rest[0]) if rest else REFERENCE)
+        case ["pairs" | "charges" | "runs" as topic, *rest] if len(rest) < 2:
+            measure = {"pairs": measure_pairs, "charges": measure_charges, "runs": measure_runs}[topic]
+            measure(Path(rest[0]) if rest else REFERENCE)
         case ["speed", *rest] if len(rest) < 2:
             measure_speed(int(rest[0]) if rest else 45_000)
         case _:

@@ -46,8 +46,9 @@ def draw_histogram(shifts: list[Shift]) -> Histogram:
     labelled: list[float] = []
     for shift in shifts:
         x, label = x_of(shift.mass), ""
+        has_room = len(labelled) < MOST_LABELS and all(abs(x - other) >= LABEL_GAP for other in labelled)
         # A label stands above its bar, so no higher bar may be near it.
-        if len(labelled) < MOST_LABELS and all(abs(x - other) >= LABEL_GAP for other in labelled):
+        if has_room and all(abs(x - bar.x) >= LABEL_GAP / 2 for bar in bars):
             label = f"{shift.mass:.0f} {(*shift.names, '?')[0]}"
             label = label if len(label) <= LONGEST_LABEL else label[: LONGEST_LABEL - 1] + "…"
             labelled.append(x)

@@ -18,7 +18,12 @@ MOST_NAMES = 3
 FEWEST_ERRORS = 8
 FINEST = 0.01
 """No shift is taken to be more accurate than this, in Da."""
-_COSTS = {"isotope": 0.0, "common": 0.0, "residues": 1.5, "unimod": 3.5, "label": 2.0}
+ADDUCTS = frozenset({
+    "Cation:Na", "Cation:K", "Cation:Ca[II]", "Cation:Fe[II]", "Cation:Fe[III]", "Trioxidation", "Sulfide",
+    "Didehydro", "Nitro", "Hex", "DTT", "CarbamidomethylDTT", "Cysteinyl", "Glutathione", "Delta:H(2)C(2)",
+})  # fmt: skip
+"""Few searches look for these, but samples often hold them, so they go before the rest of Unimod."""
+_COSTS = {"isotope": 0.0, "common": 0.0, "adduct": 1.0, "residues": 1.5, "unimod": 3.5, "label": 2.0}
 _CAM = unimod.COMMON[0].modification
 
 
@@ -62,7 +67,8 @@ def _catalogue() -> _Catalogue:
     rest = (record.modification for record in unimod.all_records())
     for known in dict.fromkeys([*common, *(known for known in rest if not is_label(known))]):
         # The first common ones are the commonest, and go before the residue that weighs the same.
-        cost = _COSTS["common"] + (common[known] - 2) / 50 if known in common else _COSTS["unimod"]
+        rare = _COSTS["adduct" if known.name in ADDUCTS else "unimod"]
+        cost = _COSTS["common"] + (common[known] - 2) / 50 if known in common else rare
         rows.append((abs(known.mass), cost + _COSTS["label"] * is_label(known), known.name, "modification"))
     masses, costs, names, kinds = zip(*rows, strict=True)
     return _Catalogue(np.array(masses), np.array(costs), names, kinds)

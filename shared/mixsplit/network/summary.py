@@ -35,7 +35,7 @@ def summary_lines(network: Network) -> Iterator[str]:
             f"{np.count_nonzero(network.stars.degree):,} stars in {network.components.max():,} components"
         )
         yield "Commonest shifts: " + "; ".join(
-            f"{shift.mass:.2f} {(*shift.names, 'unknown')[0]} ({shift.pairs:,})"
+            f"{shift.mass:.2f} {(*shift.names, 'unexplained')[0]} ({shift.pairs:,})"
             for shift in network.shifts[:SHIFTS_SHOWN]
         )
     yield from _identifications(network)

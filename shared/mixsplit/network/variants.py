@@ -11,10 +11,10 @@ from mixsplit import unimod
 from mixsplit.arrays import Floats
 from mixsplit.network.identify import Evidence
 from mixsplit.network.residues import Chemistry
-from mixsplit.network.shifts import is_label
+from mixsplit.network.shifts import ADDUCTS, is_label
 from mixsplit.peptide import ISOTOPE_STEP, N_TERMINUS, RESIDUE_MASSES, WATER, Modification, Peptide
 
-COSTS = {"ends": 0.0, "common": 1.0, "isotope": 2.0, "rare site": 3.0, "unimod": 4.0, "unknown": 6.0}
+COSTS = {"ends": 0.0, "common": 1.0, "isotope": 2.0, "uncommon": 3.0, "unimod": 4.0, "unknown": 6.0}
 """The log-odds against each kind of change."""
 SAME_SUPPORT = 1.0
 """Positions this close to the best one's log-odds are possible too."""
@@ -145,7 +145,8 @@ def _unimod(whole: bool) -> tuple[Floats, list[float], list[unimod.Record]]:
     """List the common modifications and, for accurate masses, the rest of Unimod but for isotope labels."""
     rest = [record for record in unimod.all_records() if not is_label(record.modification)] if whole else []
     costs = [COSTS["unimod" if is_label(record.modification) else "common"] for record in unimod.COMMON]
-    costs += [COSTS["rare site" if unimod.common_record(r.modification.name) else "unimod"] for r in rest]
+    names = (record.modification.name for record in rest)
+    costs += [COSTS["uncommon" if n in ADDUCTS or unimod.common_record(n) else "unimod"] for n in names]
     records = [*unimod.COMMON, *rest]
     return np.array([record.modification.mass for record in records]), costs, records
 

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mixsplit.network.alignment import MAX_POINTS, STEP_BIN, align, diagonal_points
+from mixsplit.network.alignment import MAX_POINTS, STEP_BIN, TURN_COST, align, diagonal_points
 from mixsplit.network.residues import Alphabet, Chemistry
 from mixsplit.peptide import WATER, Peptide
 
-ANY_STEP = np.zeros(0, bool)
+ANY_STEP = np.zeros(1, np.float32)
 RESIDUE_STEPS = Alphabet.at(Chemistry(), 0.5).steps(0.5)
 
 
@@ -19,30 +19,26 @@ def spectrum(masses, scores=None):
     return np.asarray(masses, np.float32)[order], scores.astype(np.float32)[order]
 
 
-def is_alignment(chain, parent, shift, tolerance, steps):
-    """Section 3.4's definition, for (x, y, is_red) points by rising x."""
-    for (x1, y1, _), (x2, y2, _) in itertools.combinations(chain, 2):
+def score_of(chain, parent, shift, tolerance, steps):
+    """Section 3.4's definition, for (x, y, is_red, score) points by rising x; -inf if they break it."""
+    for (x1, y1, *_), (x2, y2, *_) in itertools.combinations(chain, 2):
         if min(abs(x1 + x2 - parent - WATER), abs(y1 + y2 - parent - shift - WATER)) <= tolerance:
-            return False
-
-    def is_step(mass):
-        return mass > 0 and (int(mass / STEP_BIN) >= len(steps) or steps[int(mass / STEP_BIN)])
-
-    return all(
-        red2 >= red1 and x2 - x1 >= 57 - tolerance and (is_step(x2 - x1) or is_step(y2 - y1))
-        for (x1, y1, red1), (x2, y2, red2) in itertools.pairwise(
-            [(0, 0, False), *chain, (parent, parent + shift, True)]
-        )
-    )
+            return -np.inf
+    total = sum(point[3] for point in chain) - TURN_COST * (len({point[2] for point in chain}) == 2)
+    for (x1, y1, red1, _), (x2, y2, red2, _) in itertools.pairwise(
+        [(0, 0, False, 0), *chain, (parent, parent + shift, True, 0)]
+    ):
+        if red2 < red1 or x2 - x1 < 57 - tolerance:
+            return -np.inf
+        total += max(steps[min(int(mass / STEP_BIN), len(steps) - 1)] for mass in (x2 - x1, y2 - y1))
+    return total
 
 
-def brute_force(points, *problem):
-    everything = sorted(zip(points.x, points.y, points.red, points.score, strict=True))
+def brute_force(everything, *problem):
     return max(
-        sum(point[3] for point in chosen)
+        score_of(chosen, *problem)
         for size in range(len(everything) + 1)
-        for chosen in itertools.combinations(everything, size)
-        if not chosen or is_alignment([point[:3] for point in chosen], *problem)
+        for chosen in itertools.combinations(sorted(everything), size)
     )
 
 
@@ -65,11 +61,9 @@ def test_the_alignment_equals_brute_force(seed, shift, by_residues):
     parent, light, heavy = crowded_pair(np.random.default_rng(seed), shift)
     problem = (parent, float(shift), 0.5, RESIDUE_STEPS if by_residues else ANY_STEP)
     points = diagonal_points(*light, *heavy, float(shift), 0.5)
-    chain = align(points, *problem)
-    assert not len(chain) or is_alignment(
-        [(points.x[p], points.y[p], points.red[p]) for p in chain], *problem
-    )
-    assert points.score[chain].sum() == brute_force(points, *problem)
+    listed = list(zip(*(values.tolist() for values in points[2:]), strict=True))
+    chain = [listed[point] for point in align(points, *problem)]
+    assert score_of(chain, *problem) == brute_force(listed, *problem) > -np.inf
 
 
 def test_complements_of_the_heavier_spectrum_alone_exclude_each_other():
