@@ -31,6 +31,7 @@ FEWEST_PER_RUN = 30
 """A run with fewer confident matches takes the recalibration of all runs together."""
 BEYOND_DOUBT = 20.0
 SELECTED_ION_PPM = 40.0
+"""The half width of the narrow windows that a first pass over a vast search space tries."""
 
 Search = Callable[[Spectra, Parameters], Findings]
 
@@ -166,12 +167,13 @@ def _selected_ion_probe(
         spectra, window_low=spectra.precursor_mz - reach, window_high=spectra.precursor_mz + reach
     )
     probe = _best_probe(narrow, start, given, search)
-    errors = probe.components["precursor_error_ppm"][probe.components["rank"] == 0].astype(np.float64)
+    is_first = probe.components["rank"] == 0
+    _, distinct = np.unique(probe.entries.precursor_mz[is_first], return_index=True)
+    errors = probe.components["precursor_error_ppm"][is_first][distinct].astype(np.float64)
     errors = errors[np.isfinite(errors)]
-    is_accurate = (
-        len(errors) >= AMPLE_MATCHES and spread_of(errors - np.median(errors)) < SELECTED_ION_PPM / 6
-    )
-    return probe if is_accurate else None
+    if len(errors) < FEWEST_PER_RUN or spread_of(errors - np.median(errors)) > SELECTED_ION_PPM / 6:
+        return None
+    return probe
 
 
 def _best_probe(spectra: Spectra, start: Parameters, given: Tolerance | None, search: Search) -> _Probe:

@@ -8,6 +8,7 @@ from mixsplit.arrays import Ints
 from mixsplit.formats.idxml_writer import Rows, Search, write_idxml
 from mixsplit.formats.pin import write_pin
 from mixsplit.library.alphabet import Alphabet
+from mixsplit.library.manifest import PEPTIDES
 from mixsplit.outcome import Outcome
 from mixsplit.outputs import StrPath
 from mixsplit.settings import parse_tolerance
@@ -52,12 +53,15 @@ def search_description(outcome: Outcome) -> Search:
     """
     used = outcome.calibration.tolerance
     bounds = (bound for bound in _ROUND_TOLERANCES if bound.ppm >= used.ppm and bound.da >= used.da)
+    is_index = outcome.manifest.kind == PEPTIDES
     return Search(
         runs=outcome.runs.paths,
         database=", ".join(outcome.manifest.sources),
         library_hash=outcome.manifest.hash,
         settings={**outcome.settings.record(), "fragment_tolerance_used": str(used)},
         fragment_tolerance=parse_tolerance(outcome.settings.fragment_tolerance) or next(bounds, used),
+        enzyme=outcome.settings.enzyme,
+        missed_cleavages=outcome.settings.missed_cleavages if is_index else Search.missed_cleavages,
         modified=Alphabet.from_json(outcome.manifest.alphabet).residues,
         features=FEATURES,
     )

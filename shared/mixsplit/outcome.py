@@ -1,5 +1,6 @@
 """Everything that a search found, whether it is reported or not: the source of every output."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,11 +9,13 @@ from mixsplit.arrays import Array, Bools, Floats, Ints
 from mixsplit.calibration import Calibration
 from mixsplit.confidence.assess import Confidence, assess
 from mixsplit.confidence.fdr import GATES, group_q_values
+from mixsplit.confidence.features import digestion_features
 from mixsplit.confidence.proteins import ProteinGroups, protein_groups
 from mixsplit.confidence.relatives import WIDE_WINDOW
 from mixsplit.findings import Findings
+from mixsplit.known import KnownPeptide
 from mixsplit.library.alphabet import Alphabet
-from mixsplit.library.manifest import Manifest
+from mixsplit.library.manifest import PEPTIDES, Manifest
 from mixsplit.loading import Runs
 from mixsplit.peptide import Peptide
 from mixsplit.settings import SearchSettings
@@ -55,11 +58,11 @@ def accept_at(settings: SearchSettings) -> float:
 
 def conclude(
     settings: SearchSettings, manifest: Manifest, alphabet: Alphabet, runs: Runs, calibration: Calibration,
-    found: Findings, known_q: Floats,
+    found: Findings, known: Sequence[KnownPeptide],
 ) -> Outcome:  # fmt: skip
-    """Give the findings their error rates and their table. ``known_q`` has one value per known peptide."""
+    """Give the findings their error rates and their table. ``known`` is in order of spectrum."""
     given_q = np.full(len(found.components), np.nan)
-    given_q[found.components["is_known"] > 0] = known_q
+    given_q[found.components["is_known"] > 0] = [one.q_value for one in known]
     if not (is_peptide := found.entries.lengths > 0).all():
         rows = np.flatnonzero(is_peptide)
         found, given_q = (
@@ -71,7 +74,8 @@ def conclude(
     first = np.searchsorted(spectrum, spectrum)
     place = np.arange(len(components)) - first
     is_wide = (runs.spectra.window_high - runs.spectra.window_low)[spectrum] >= WIDE_WINDOW
-    confidence = assess(components, entries, place, given_q, is_wide, alphabet.letters, settings)
+    features = digestion_features(entries, alphabet, settings) if manifest.kind == PEPTIDES else {}
+    confidence = assess(components, entries, place, given_q, is_wide, alphabet.letters, settings, features)
 
     is_known = components["is_known"] > 0
     accepted = (confidence.q_value <= accept_at(settings)) & ~entries.is_decoy
@@ -81,6 +85,8 @@ def conclude(
 
     peptides = [peptide for peptide in alphabet.decode(entries.residue_offsets, entries.residues) if peptide]
     proteins, names = entries.proteins(), _objects([peptide.proforma for peptide in peptides])
+    for row, one in zip(np.flatnonzero(is_known).tolist(), known, strict=True):
+        proteins[row] = proteins[row] or one.proteins
     numbers: dict[tuple[str, bool], int] = {}
     keys = zip(names.tolist(), entries.is_decoy.tolist(), strict=True)
     peptide_numbers = np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)

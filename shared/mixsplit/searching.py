@@ -131,15 +131,7 @@ def search_runs(
         progress("Mapping peptides to proteins", 0, None)
         found = dataclasses.replace(found, entries=relabel(found.entries, alphabet, library))
     progress("Estimating error rates", 0, None)
-    return conclude(
-        settings,
-        library.manifest,
-        alphabet,
-        runs,
-        calibration,
-        found,
-        np.array([one.q_value for one in known]),
-    )
+    return conclude(settings, library.manifest, alphabet, runs, calibration, found, known)
 
 
 def starting_parameters(library: Library, alphabet: Alphabet, settings: SearchSettings) -> Parameters:

@@ -6,6 +6,8 @@ import numpy as np
 
 from mixsplit.arrays import Bools
 from mixsplit.calibration import FEWEST_MATCHES
+from mixsplit.confidence.proteins import NO_GROUP
+from mixsplit.library.manifest import PEPTIDES
 from mixsplit.outcome import Outcome, accept_at
 from mixsplit.settings import parse_tolerance
 
@@ -22,6 +24,7 @@ def summary_lines(outcome: Outcome) -> list[str]:
         f"{unmatched:,} no match at q <= {accept_at(outcome.settings):g}.",
         f"{(accepted & is_first).sum():,} first and {(accepted & ~is_first).sum():,} later components; "
         f"{len(sequences):,} sequences, {len(only_later):,} of them only as later components.",
+        *_protein_lines(outcome),
         _calibration_line(outcome),
     ]
     pairs = pair_counts(outcome)
@@ -30,7 +33,7 @@ def summary_lines(outcome: Outcome) -> list[str]:
         mixtures = max(pairs["TD"] + pairs["DT"] - pairs["DD"], 0) / pairs["TT"]
         peptides = (pairs["TD"] + pairs["DT"]) / (2 * pairs["TT"])
         lines.append(
-            f"Pairs that pass: {counts}; estimated FDR {mixtures:.2%} of pairs, "
+            f"Pairs that pass (T target, D decoy): {counts}; estimated FDR {mixtures:.2%} of pairs, "
             f"{peptides:.2%} of their peptides."
         )
     for kind, rows, reason in zip(
@@ -38,10 +41,11 @@ def summary_lines(outcome: Outcome) -> list[str]:
     ):
         if reason and (rows & (columns["source"] != "upstream")).any():
             lines.append(f"The {kind} components have the fixed score, not a learned one: {reason}.")
-    skipped = [f"Library: {line}" for line in outcome.manifest.skipped] + [
+    source = "FASTA" if outcome.manifest.kind == PEPTIDES else "Library"
+    skipped = [f"{source}: {line}" for line in outcome.manifest.skipped] + [
         f"Spectra: {line}" for line in runs.skips.lines()
     ]
-    return [*lines, *_diagnosis(outcome, is_first), *skipped]
+    return [*lines, *_diagnosis(outcome, is_first), *skipped, *_charge_lines(outcome)]
 
 
 def pair_counts(outcome: Outcome) -> dict[str, int]:
@@ -50,6 +54,26 @@ def pair_counts(outcome: Outcome) -> dict[str, int]:
     second = np.flatnonzero((columns["component"] == 2) & (columns["q_value"] <= accept_at(outcome.settings)))
     kinds = np.bincount(2 * columns["is_decoy"][second - 1] + columns["is_decoy"][second], minlength=4)
     return dict(zip(("TT", "TD", "DT", "DD"), kinds.tolist(), strict=True))
+
+
+def _protein_lines(outcome: Outcome) -> list[str]:
+    groups, fdr = outcome.protein_groups, accept_at(outcome.settings)
+    found = np.setdiff1d(groups.of_match[outcome.accepted], NO_GROUP)
+    passed = (groups.q_value[found] <= fdr).sum()
+    line = f"{len(found):,} protein groups hold them, {passed:,} at a protein q-value <= {fdr:g}."
+    return [line] if len(found) else []
+
+
+def _charge_lines(outcome: Outcome) -> list[str]:
+    """Tell of the spectra whose selected ions an index cannot hold."""
+    low, high, stated = outcome.settings.min_charge, outcome.settings.max_charge, outcome.runs.spectra.charges
+    outside = int(((stated != 0) & (stated & (2 << high) - (1 << low) == 0)).sum())
+    if outcome.manifest.kind != PEPTIDES or not outside:
+        return []
+    return [
+        f"{outside:,} spectra state a precursor charge outside the index's {low} to {high}; "
+        "see --min-charge and --max-charge."
+    ]
 
 
 def _calibration_line(outcome: Outcome) -> str:
@@ -105,10 +129,14 @@ def _why_none(outcome: Outcome, rows: Bools, kind: str) -> str:
     ahead = int((score > score[is_decoy].max(initial=-np.inf)).sum())
     fdr = accept_at(outcome.settings)
     needed = f"at least {math.ceil(1 / fdr):,} targets" if fdr else "more targets than any search has"
+    whose = " of MixSplit's own" if (outcome.columns["source"] == "upstream").any() else ""
     line = (
-        f"No {kind} component passed: too few targets for this FDR. "
+        f"No {kind} component{whose} passed: too few targets for this FDR. "
         f"An FDR of {fdr:g} takes {needed}, and {ahead:,} score above every decoy."
     )
     if ahead >= FEWEST_MATCHES:
         return f"{line} Search more runs in one call, or try --fdr {math.ceil(100 / ahead) / 100:g}."
-    return f"{line} Does the library suit the sample?" if kind == "first" else line
+    space = (
+        "Do the FASTA, enzyme and modifications" if outcome.manifest.kind == PEPTIDES else "Does the library"
+    )
+    return f"{line} {space} suit the sample?" if kind == "first" else line

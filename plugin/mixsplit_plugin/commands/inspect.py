@@ -37,9 +37,13 @@ def info(library: Path, as_json: bool) -> None:
         return
     for name, value in facts.items():
         if isinstance(value, dict):
-            value = [f"{key}={item}" for key, item in value.items()]
-        text = ", ".join(map(str, value)) if isinstance(value, list) else value
-        click.echo(one_line(f"{name.replace('_', ' '):<16} {text}".rstrip()))
+            value = [
+                f"{key}={json.dumps(item) if isinstance(item, list) else item}" for key, item in value.items()
+            ]
+        text = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+        if name == "mz_range" and isinstance(value, list):
+            text = " to ".join(f"{mz:.4f}" for mz in value)
+        click.echo(one_line(f"{name.replace('_', ' '):<16} {text or 'none'}"))
 
 
 @click.command()

@@ -37,6 +37,8 @@ def _run(call: Call[LibrarySettings]) -> list[str]:
     skipped = info["skipped"]
     assert isinstance(skipped, list)
     counts = "{entries_read:,} entries read; {targets:,} targets and {decoys:,} decoys".format(**info)
+    if not call.files["sources"]:
+        counts = "{entries_read:,} proteins read; {targets:,} target and {decoys:,} decoy ions".format(**info)
     return [f"{counts} in {info['shards']} shard(s).", *skipped, f"Wrote {output}"]
 
 

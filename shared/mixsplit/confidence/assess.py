@@ -33,13 +33,14 @@ def assess(
     is_wide: Bools,
     letters: Array,
     settings: SearchSettings,
+    more_features: dict[str, Floats] | None = None,
 ) -> Confidence:
     """Return the confidence of components in spectrum order; ``place`` is 0 for the first of a spectrum.
 
     A component with a ``given_q`` other than NaN keeps it, and is not counted in any error rate.
     ``is_wide`` marks those whose precursor window is so wide that relatives add to their error rate.
     """
-    features = feature_columns(components, entries)
+    features = feature_columns(components, entries) | (more_features or {})
     matrix, fixed = np.column_stack(list(features.values())), fixed_score(components)
     groups, is_decoy, is_ours = peptide_groups(entries, letters), entries.is_decoy, np.isnan(given_q)
 

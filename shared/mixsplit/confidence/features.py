@@ -3,7 +3,9 @@
 import numpy as np
 
 from mixsplit.arrays import Array, Floats, Ints
+from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.entries import Entries
+from mixsplit.settings import DigestionSettings, parse_rules
 
 
 def log_odds(components: Array) -> Floats:
@@ -57,6 +59,24 @@ def feature_columns(components: Array, entries: Entries) -> dict[str, Floats]:
         "envelope": field("envelope") ** 4,
         "log_length": np.log(entries.lengths.clip(1)),
         "high_charge": (entries.charge > 2).astype(np.float64),
+    }
+
+
+def digestion_features(
+    entries: Entries, alphabet: Alphabet, settings: DigestionSettings
+) -> dict[str, Floats]:
+    """Return what makes some of a FASTA file's ions likelier than others; a decoy has its target's values."""
+    variable = {rule.modification for rule in parse_rules(settings.variable_modifications)}
+    changes = np.array([sum(change in variable for _, change in r.modifications) for r in alphabet.residues])
+
+    def total(values: Array) -> Floats:
+        return np.diff(np.r_[0.0, np.cumsum(values[entries.residues])][entries.residue_offsets])
+
+    strong, weak = (total(np.isin(alphabet.letters, list(letters))) for letters in (b"KR", b"H"))
+    return {
+        "variable_modifications": total(changes),
+        "lysines_and_arginines": strong.clip(max=3),
+        "odd_charge": np.abs(entries.charge - 1 - strong - weak).clip(max=2),
     }
 
 

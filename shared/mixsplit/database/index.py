@@ -38,43 +38,41 @@ def build_index(
     fixed, variable = parse_rules(settings.fixed_modifications), parse_rules(settings.variable_modifications)
     alphabet, skips = Alphabet(), Skips()
     choices = residue_choices(fixed, variable, alphabet)
-    # A label on one of the two is what tells I from L.
-    tells_apart = any(("I" in rule.residues) != ("L" in rule.residues) for rule in (*fixed, *variable))
     progress("Digesting proteins", 0, None)
     proteome = read_proteome(fasta, skips)
-    if proteome.is_decoy.any() and proteome.needs_decoy.any():
-        log.warning(
-            "The FASTA's decoys are too few, so %d proteins are given new ones.", proteome.needs_decoy.sum()
-        )
+    if proteome.is_decoy.any() and (lacking := int(proteome.needs_decoy.sum())):
+        log.warning("The FASTA's decoys are too few, so %d proteins are given new ones.", lacking)
+    # A label on one of the two is what tells I from L.
+    tells_apart = any(("I" in rule.residues) != ("L" in rule.residues) for rule in (*fixed, *variable))
     found = digest(
         proteome, settings, np.arange(256, dtype=np.uint8) if tells_apart else I_AS_L, settings.seed
     )
     origins, origin = _origins(proteome, found)
+
     progress("Listing peptides", 0, None)
-    forms = modified_forms(
-        found.peptides, choices, settings.max_variable_modifications, alphabet.masses, settings.seed
-    )
-    charges, is_decoy = np.zeros(len(forms.mass), np.uint8), found.is_decoy[forms.peptide]
-    counts = np.zeros(len(alphabet.residues), np.int64)
-    _choose_charges(
-        forms, IS_BASIC[alphabet.letters], settings.min_charge, settings.max_charge, charges, counts
-    )
-    peptides = Peptides(forms.mass, charges, is_decoy, origin[forms.peptide], forms.offsets, forms.residues)
-    ions, ion_counts = list_ions(peptides), np.bitwise_count(charges)
-    if not ion_counts[~is_decoy].any():
+    most = settings.max_variable_modifications
+    forms = modified_forms(found.peptides, choices, most, alphabet.masses, settings.seed)
+    charges, residue_counts = np.zeros(len(forms.mass), np.uint8), np.zeros(len(alphabet.residues), np.int64)
+    is_basic = IS_BASIC[alphabet.letters]
+    _choose_charges(forms, is_basic, settings.min_charge, settings.max_charge, charges, residue_counts)
+    peptides = Peptides(forms.mass, charges, origin[forms.peptide], forms.offsets, forms.residues)
+    ions = list_ions(peptides)
+    decoys = int(np.bitwise_count(charges[origins.is_decoy[peptides.origin]]).sum(dtype=np.int64))
+    if decoys == len(ions.charge):
         lengths = f"{settings.min_length} to {settings.max_length} residues"
         raise EmptyInputError(fasta[0], f"gives no target peptide of {lengths} with {settings.enzyme}")
 
+    left_out = f"{found.ambiguous:,} peptides left out: ambiguous residue (B, J, X, Z)"
     manifest = Manifest(
         kind=PEPTIDES,
         hash=content_hash(alphabet.to_json(), [*peptides.arrays().values(), *origins.arrays().values()]),
         entries_read=len(proteome.accessions),
         entries_skipped=skips.total,
-        skipped=[*skips.lines(), *_left_out(found)],
-        targets=int(ion_counts[~is_decoy].sum()),
-        decoys=int(ion_counts[is_decoy].sum()),
+        skipped=[*skips.lines(), *([left_out] if found.ambiguous else [])],
+        targets=len(ions.charge) - decoys,
+        decoys=decoys,
         alphabet=alphabet.to_json(),
-        residue_counts=counts.tolist(),
+        residue_counts=residue_counts.tolist(),
         mz_range=ions.precursor_mz[[0, -1]].tolist(),
         sources=[path.name for path in fasta],
         settings={"seed": settings.seed, "shards": settings.shards, **settings.digestion()},
@@ -94,12 +92,6 @@ def build_index(
     return Library(Path(output), manifest)
 
 
-def _left_out(found: Digest) -> list[str]:
-    return (
-        [f"{found.ambiguous:,} peptides left out: ambiguous residue (B, J, X, Z)"] if found.ambiguous else []
-    )
-
-
 def _origins(proteome: Proteome, found: Digest) -> tuple[Origins, Array]:
     """Return the distinct lists of accessions, and the list of each peptide."""
     pairs = np.sort(found.found.astype(np.int64) << 32 | found.found_in)
@@ -114,10 +106,12 @@ def _origins(proteome: Proteome, found: Digest) -> tuple[Origins, Array]:
     ):
         origin[peptide] = numbers.setdefault(tuple(proteins[start:stop].tolist()), len(numbers))
     lists = [list(dict.fromkeys(proteome.accessions[protein] for protein in members)) for members in numbers]
+    is_decoy = proteome.is_decoy[[members[0] for members in numbers]]
     if len(found.targets):
+        is_decoy = np.r_[is_decoy, np.ones(len(lists), np.bool_)]
         origin = np.r_[origin, origin[found.targets] + len(lists)]
         lists += [[DECOY_PREFIX + name for name in names] for names in lists]
-    return Origins.of(protein_count=[len(names) for names in lists], **protein_columns(lists)), origin
+    return Origins.of(is_decoy=is_decoy, **protein_columns(lists)), origin
 
 
 @lean
@@ -148,6 +142,6 @@ def _part(peptides: Peptides, ions: Ions, info: ShardInfo) -> Peptides:
     np.add.at(charges, ions.peptide[ours], np.uint8(1) << ions.charge[ours] - 1)
     rows = np.flatnonzero(charges)
     return Peptides(
-        peptides.mass[rows], charges[rows], peptides.is_decoy[rows], peptides.origin[rows],
+        peptides.mass[rows], charges[rows], peptides.origin[rows],
         *take_residues(peptides.residue_offsets, peptides.residues, rows),
     )  # fmt: skip

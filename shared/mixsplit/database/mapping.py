@@ -1,9 +1,11 @@
 """Giving a library's peptides the accessions of the proteins that hold them, with I equal to L.
 
 A peptide may lie anywhere in a protein, whatever the enzyme. One that is in no protein keeps the accessions
-that it has. A decoy takes those of its target: the library's target ion that has the same residues.
+that it has. A decoy takes those of its target: the library's target ion that has the same residues
+or, in the index of a FASTA file, the peptide that it reverses.
 """
 
+import logging
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -16,10 +18,11 @@ from mixsplit.errors import ExecutionError
 from mixsplit.execution import Executor, Message, Task
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.entries import DECOY_PREFIX, Entries, protein_columns
-from mixsplit.library.manifest import SPECTRA
+from mixsplit.library.manifest import PEPTIDES
 from mixsplit.library.shards import Shard, SpectrumShard, route
 from mixsplit.library.store import Library
 
+log = logging.getLogger(__name__)
 _KEY_LETTERS = 6
 _BUCKET_BITS = 22
 _SAME_MZ = 1e-6
@@ -98,6 +101,16 @@ def with_proteins(entries: Entries, targets: list[bytes], letters: Array, proteo
     distinct = list(dict.fromkeys([*own, *targets]))
     holders = dict(zip(distinct, find_proteins(distinct, proteome), strict=True))
     kinds = proteome.is_decoy.tolist()
+    sought = {
+        sequence
+        for sequence, is_decoy in zip(own, entries.is_decoy, strict=True)
+        if sequence and not is_decoy
+    }
+    if unmapped := sum(all(kinds[protein] for protein in holders[sequence]) for sequence in sought):
+        log.warning(
+            "%d of %d target sequences are in no protein of the FASTA, and keep their own accessions.",
+            unmapped, len(sought),
+        )  # fmt: skip
 
     def accessions(sequence: bytes, is_decoy: bool) -> list[str]:
         names = (proteome.accessions[protein] for protein in holders[sequence] if kinds[protein] == is_decoy)
@@ -177,7 +190,12 @@ def map_findings(
 ) -> Entries:
     """Return a search's entries with the proteome's accessions; the shards name the decoys' targets."""
     targets, letters = [b""] * len(entries), alphabet.letters
-    decoys = np.flatnonzero(entries.is_decoy & (library.manifest.kind == SPECTRA))
+    decoys = np.flatnonzero(entries.is_decoy)
+    if library.manifest.kind == PEPTIDES:
+        own = _sequences(entries.residue_offsets, entries.residues, letters)
+        for row in decoys.tolist():
+            targets[row] = own[row][:1] + own[row][-2:0:-1] + own[row][-1:]
+        return with_proteins(entries, targets, letters, proteome)
     shards = route(library.manifest, *entries.precursor_mz[decoys] + np.c_[[-_SAME_MZ, _SAME_MZ]])
     batches = [
         (shard, members[start : start + _DECOYS_AT_ONCE])

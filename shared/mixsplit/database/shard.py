@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixsplit.arrays import Array, Bools, Floats, Ints, ragged_take
+from mixsplit.arrays import Array, Bools, Floats, Ints
 from mixsplit.compiled import as_int, lean
 from mixsplit.database.forms import take_residues
 from mixsplit.library.alphabet import Alphabet
@@ -27,7 +27,6 @@ class Peptides(Table):
 
     mass: Floats = column("<f8")
     charges: Array = column("u1")
-    is_decoy: Bools = column("?")
     origin: Array = column("<u4")
     residue_offsets: Ints = offsets()
     residues: Array = column("u1", "residue_offsets")
@@ -35,9 +34,9 @@ class Peptides(Table):
 
 @dataclass(frozen=True, eq=False)
 class Origins(Table):
-    """The distinct lists of accessions, as `Entries` holds them, and the length of each."""
+    """The distinct lists of accessions, as `Entries` holds them. Each is a target's or a decoy's."""
 
-    protein_count: Array = column("<u4")
+    is_decoy: Bools = column("?")
     protein_offsets: Ints = offsets()
     protein_text: Array = column("u1", "protein_offsets")
 
@@ -106,13 +105,8 @@ class PeptideShard:
         taken, residues = take_residues(self.peptides.residue_offsets, self.peptides.residues, peptides)
         sequences = Sequences(taken, residues.astype(np.uint16), self.residue_masses)
         predicted = predicted_entries(sequences, self.letters, self.ions.charge[rows], intensity_model)
-        protein_offsets, places = ragged_take(self.origins.protein_offsets, self.peptides.origin[peptides])
-        labels = {
-            "is_decoy": self.peptides.is_decoy[peptides],
-            "protein_offsets": protein_offsets,
-            "protein_text": self.origins.protein_text[places],
-        }
-        return Entries.of(**{**predicted.arrays(), **labels})
+        origins = self.origins.take(self.peptides.origin[peptides])
+        return Entries.of(**{**predicted.arrays(), **origins.arrays()})
 
 
 def open_shard(manifest: Manifest, info: ShardInfo, arrays: Mapping[str, Array]) -> PeptideShard:
@@ -125,6 +119,6 @@ def open_shard(manifest: Manifest, info: ShardInfo, arrays: Mapping[str, Array])
         raise ValueError("a peptide is too long")
     if peptides.residues.max(initial=0) >= len(alphabet.residues):
         raise ValueError("a peptide has an unknown residue")
-    if peptides.origin.max(initial=0) >= len(origins):
+    if len(peptides) and peptides.origin.max() >= len(origins):
         raise ValueError("a peptide has an unknown protein")
     return PeptideShard(info, peptides, origins, list_ions(peptides), alphabet.masses, alphabet.letters)
