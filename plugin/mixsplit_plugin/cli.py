@@ -1,6 +1,8 @@
 """The ``mixsplit`` command."""
 
 import sys
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import click
@@ -18,23 +20,42 @@ from mixsplit_plugin.console import one_line, progress_bars, show_log
 
 
 class _ListCommand(click.Command):
-    """Lets a list option take several values after one flag, as in ``--runs a.mzML b.mzML``."""
+    """Lets several files follow one flag, as a shell's ``--ids *.idXML`` gives them."""
+
+    def __init__(self, name: str, ports: Sequence[Port], **details: Any) -> None:
+        super().__init__(name, **details)
+        self._lists = {_flag(port): port for port in ports if port.many and not port.positional}
+        self._arguments = [port for port in ports if port.positional]
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         spread: list[str] = []
-        listing = False
+        port = None
         for word in args:
-            if listing and not word.startswith("-") and spread[-1] != "--runs":
-                spread.append("--runs")
-            listing = word == "--runs" or (listing and not word.startswith("-"))
+            if word.startswith("-"):
+                port = self._lists.get(word)
+            elif port and spread[-1] != _flag(port):
+                if self._goes_on(port, word):
+                    spread.append(_flag(port))
+                else:
+                    port = None
             spread.append(word)
         return super().parse_args(ctx, spread)
+
+    def _goes_on(self, port: Port, word: str) -> bool:
+        """Tell a further file of a list from an argument. An MGF file, which could be either, is a run."""
+        extension = Path(word.lower().removesuffix(".gz")).suffix[1:]
+        takers = [one for one in (*self._arguments, port) if extension in map(str.lower, one.formats)]
+        return takers == [port] or (port.name == "runs" and (port in takers or not takers))
+
+
+def _flag(port: Port) -> str:
+    return f"--{port.name.replace('_', '-')}"
 
 
 def _port_parameter(port: Port) -> click.Parameter:
     if port.positional:
         return click.Argument([port.name], type=PATH, nargs=-1 if port.many else 1, required=port.required)
-    flags = [f"--{port.name.replace('_', '-')}", *filter(None, [port.short])]
+    flags = [_flag(port), *filter(None, [port.short])]
     metavar = "DIR" if port.kind == "folder" else "FILE"
     return click.Option(
         flags, type=PATH, multiple=port.many, required=port.required, help=port.help, metavar=metavar
@@ -69,6 +90,7 @@ def _click_command(command: Command[Any]) -> click.Command:
     arguments = [f"{port.name.upper()}: {port.help}" for port in command.ports if port.positional]
     return _ListCommand(
         command.words[-1],
+        command.ports,
         callback=run,
         help="\n\n".join([command.summary, *arguments]),
         params=[
