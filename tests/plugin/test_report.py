@@ -93,6 +93,7 @@ def test_counts_agree_with_the_table(visit, report, result):
     assert {cell[0] for cell in page.column("Peptide", "peptides")} <= set(frame.peptide) - alone
     assert len(page.each("figure svg")) == 6
     assert "--window 2" in re.sub(r"\s+", " ", page.one("#settings").text)
+    assert "--enzyme" not in page.one("#settings").text
     assert frame.attrs["library_hash"] in page.one("#settings").text
 
 

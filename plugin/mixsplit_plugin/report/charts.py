@@ -21,6 +21,7 @@ ERROR_SAMPLE = 1000
 """Fragment errors are those of about this many first components, and as many later ones."""
 _BINS = 40
 _STRONGEST = 12
+_LINEAR_SCORES = 5.0
 
 
 @dataclass(frozen=True)
@@ -126,7 +127,16 @@ def _scores(axes: Axes, outcome: Outcome, rows: Bools, colour: str) -> bool:
         return False
     passing = score[outcome.accepted[rows]]
     low, high = np.percentile(score, [0.5, 99.5])
-    edges = np.linspace(low - 0.1, max(high, passing.min() if len(passing) else high) + 0.1, _BINS + 1)
+    span = np.array([low - 0.1, max(high, passing.min() if len(passing) else high) + 0.1])
+    edges = np.linspace(*span, _BINS + 1)
+    if (
+        span[1] > 10 * _LINEAR_SCORES
+    ):  # The fixed score's long tail would squeeze the decoys into a bin or two.
+        edges = _LINEAR_SCORES * np.sinh(np.linspace(*np.arcsinh(span / _LINEAR_SCORES), _BINS + 1))
+        axes.set_xscale("asinh", linear_width=_LINEAR_SCORES)
+        axes.set_xticks([-100, -30, -10, 0, 10, 30, 100, 300, 1000])
+        axes.xaxis.set_major_formatter("{x:.0f}")
+        axes.xaxis.set_minor_locator(NullLocator())
     _histograms(axes, {"Targets": (score[~is_decoy], colour), "Decoys": (score[is_decoy], DECOY)}, edges)
     if len(passing):
         _mark_fdr(axes, passing.min(), f"{100 * accept_at(outcome.settings):g}% FDR")

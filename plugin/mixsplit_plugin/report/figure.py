@@ -20,7 +20,7 @@ from mixsplit_plugin.report.style import COLOURS, MUTED, UNEXPLAINED, house_styl
 
 DPI = 300
 # Lengths are in points. The width is that of a journal's page, 180 mm.
-_WIDTH, _LEFT, _RIGHT, _BOTTOM, _PLOT, _TITLE, _ROW = 510.0, 40.0, 12.0, 30.0, 230.0, 20.0, 22.0
+_WIDTH, _LEFT, _RIGHT, _BOTTOM, _PLOT, _TITLE, _ROW = 510.0, 40.0, 16.0, 30.0, 230.0, 20.0, 22.0
 _LABEL_SIZE, _LETTER_WIDTH, _LABEL_HEIGHT, _LIFTS = 6.5, 3.9, 7.5, 10
 _LONGEST_TITLE = 110
 
@@ -114,7 +114,7 @@ def _mirror(axes: Axes, mirrors: Mirrors, names: list[IonName], power: float) ->
     axes.set(xlim=(shown.min() - margin, shown.max() + margin), ylim=(-depth - 0.13, 1.15))
 
     is_left = ~np.isin(np.arange(len(mz)), ions["peak"])
-    axes.vlines(mz[is_left], 0, observed[is_left], color=UNEXPLAINED, linewidth=0.5)
+    axes.vlines(mz[is_left], 0, observed[is_left], color=UNEXPLAINED, linewidth=0.5, zorder=1)
     for side, heights in ((1, observed[ions["peak"]]), (-1, fitted)):
         filled = np.zeros(len(mz))
         for component in range(len(mirrors.peptides)):
@@ -135,8 +135,10 @@ def _mirror(axes: Axes, mirrors: Mirrors, names: list[IonName], power: float) ->
     axes.xaxis.set_major_locator(MaxNLocator(12, steps=[1, 2, 5, 10]))
     axes.set_xlabel("m/z", fontstyle="italic")
     axes.set_ylabel("Intensity (% of base peak" + (", square-root scale)" if power < 1 else ")"))
-    for text, y, align in (("Observed", 0.99, "top"), ("Fitted spectra", 0.02, "bottom")):
-        axes.text(1, y, text, transform=axes.transAxes, ha="right", va=align, color=MUTED)
+    for text, y in (("Observed", 0.575), ("Fitted", -(depth + 0.13) / 2)):
+        axes.text(
+            1.005, y, text, transform=axes.get_yaxis_transform(), rotation=-90, va="center", color=MUTED
+        )
 
     above = [_Label(names[n], mz[p], observed[p], colours[n]) for n, p in enumerate(ions["peak"]) if p >= 0]
     _place_labels(axes, above, mz[~is_left], observed[~is_left], 1)
@@ -167,11 +169,11 @@ def _place_labels(axes: Axes, labels: list[_Label], mz: Floats, heights: Floats,
             taken += [(left, right, near, far), (x, x, tip, near)]
             if lift:
                 axes.plot(
-                    [label.mz] * 2, [label.height, near / upward], ":", color=label.colour, linewidth=0.4
+                    [label.mz] * 2, [label.height, near / upward], ":", color=label.colour, lw=0.4, zorder=1
                 )
             axes.text(
                 low + centre / across, (near + 1.5 if side > 0 else 2 - far) / upward, label.name.text,
                 ha="center", color=label.colour, size=_LABEL_SIZE, weight="bold" if is_main else "normal",
-                bbox={"facecolor": "white", "linewidth": 0, "pad": 0},
+                bbox={"facecolor": "white", "linewidth": 0, "pad": 0}, zorder=1.5,
             )  # fmt: skip
             break

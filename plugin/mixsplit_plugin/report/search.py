@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from mixsplit.arrays import Array, Ints
+from mixsplit.library.manifest import PEPTIDES
+from mixsplit.options import Option
 from mixsplit.outcome import Outcome, accept_at
 from mixsplit.outputs import StrPath
 from mixsplit.rollup import peptide_table
@@ -40,6 +42,7 @@ def write_search_report(path: StrPath, outcome: Outcome) -> None:
         listed=_by_verdict(outcome.verdicts[listing.spectra]),
         peptides={
             "all": len(best),
+            "passing": (peptides["q_value"] <= accept_at(outcome.settings)).sum(),
             "only_mixed": len(only_mixed),
             "only_later": is_only_later.sum(),
             "listed": len(peptide_rows),
@@ -50,6 +53,8 @@ def write_search_report(path: StrPath, outcome: Outcome) -> None:
         has_proteins=has_proteins,
         manifest=outcome.manifest,
         settings=outcome.settings,
+        options=_options_in_effect(outcome),
+        has_upstream=(outcome.columns["source"] == "upstream").any(),
         tolerance=outcome.calibration.tolerance,
         longest_text=packing.LONGEST_TEXT,
         blocks=listing.blocks,
@@ -63,6 +68,12 @@ def write_search_report(path: StrPath, outcome: Outcome) -> None:
             "colours": {"components": COLOURS, "ink": INK, "muted": MUTED, "unexplained": UNEXPLAINED},
         },
     )
+
+
+def _options_in_effect(outcome: Outcome) -> list[Option]:
+    """Return the search's settings, less those of digestion if nothing was digested."""
+    unused = () if outcome.manifest.kind == PEPTIDES else outcome.settings.digestion()
+    return [option for option in outcome.settings.options() if option.name not in unused]
 
 
 def _by_verdict(verdicts: Ints) -> dict[str, int]:

@@ -2,7 +2,7 @@
 
 const ISOTOPE = 2;
 const LABEL = { size: 11, letterWidth: 6.2, height: 12, lifts: 10 };
-const FRAME = { height: 420, left: 52, right: 16, top: 8, bottom: 38, headroom: 34 };
+const FRAME = { height: 420, left: 52, right: 22, top: 8, bottom: 38, headroom: 34 };
 
 /** Return about `count` round numbers from `low` to `high`. */
 function ticks(low, high, count) {
@@ -107,8 +107,9 @@ class MirrorPlot {
     this.add("path", { d: `M${left} ${FRAME.top}V${floor}H${right}M${left} ${this.zero}H${right}`, stroke: muted, fill: "none" });
     text("m/z", (left + right) / 2, FRAME.height - 4, "middle", { fill: ink, "font-style": "italic" });
     text("Intensity (% of base peak)", -floor / 2, 12, "middle", { fill: ink, transform: "rotate(-90)" });
-    text("Observed", right, FRAME.top + 12, "end", { "font-weight": 600 });
-    text("Fitted library spectra", right, floor - 8, "end", { "font-weight": 600 });
+    for (const [words, edge] of [["Observed", FRAME.top], ["Fitted spectra", floor]]) {
+      text(words, (edge + this.zero) / 2, -right - 7, "middle", { "font-weight": 600, transform: "rotate(90)" });
+    }
   }
 
   drawPeaks(peaks, library) {

@@ -2,7 +2,7 @@
 
 const fixed = (digits) => (value) => (value === null ? "" : value.toFixed(digits));
 const percent = (value) => (value === null ? "" : `${(100 * value).toFixed(value < 0.1 ? 1 : 0)}%`);
-const qValue = (value) => (value === null ? "" : value > 0 && value < 0.001 ? value.toExponential(1) : value.toFixed(4));
+const qValue = (value) => (value === null ? "" : value > 0 && value < 0.001 ? value.toExponential(1) : value.toFixed(value ? 4 : 0));
 const alphaText = (value) => (value === null ? "" : value.toFixed(value < 0.1 ? 3 : 2));
 const withoutModifications = (peptide) => peptide.replace(/\[[^\]]*\]|-/g, "");
 
@@ -72,7 +72,7 @@ function spectraTable(spectra, show) {
     column("m/z", 8, "precursor", fixed(4)),
     ofFirst("Peptides", 24, "peptide", (row) => row.components.map((one) => [`${one.peptide}/${one.charge}`, one.colour])),
     ofLater("Alpha", 6, "alpha", alphaText),
-    ofLater("Ion current", 9, "share", percent),
+    ofLater("Share", 7, "share", percent),
     ofLater("q-value", 8, "q", qValue),
     ...(DATA.hasProteins ? [ofFirst("Proteins", 19, "proteins", each((one) => one.proteins))] : []),
   ];
