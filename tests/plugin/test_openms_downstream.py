@@ -204,7 +204,7 @@ def test_all_of_comets_hits_are_kept_and_later_components_added(merged):
     assert {one.best.element.param("search_engine") for one in added} == {"MixSplit"}
     first = {one.spectrum_reference: one.best for one in kept}
     later = [one for one in added if one.spectrum_reference in first]
-    assert len(later) > 50
+    assert len(later) > 100
     for one in later:
         assert int(one.best.element.param("component")) > 1
         assert one.best.peptide != first[one.spectrum_reference].peptide

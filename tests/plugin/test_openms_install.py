@@ -98,6 +98,11 @@ def test_a_folder_without_openms_is_refused(tmp_path):
         install.find_installation(tmp_path)
 
 
+def test_the_shipped_workflow_has_the_present_settings():
+    present = runpy.run_path(str(PROJECT / "deploy/make_workflow.py"))["search_workflow"]()
+    assert WORKFLOW.read_text(encoding="utf-8") == present, "run `python deploy/make_workflow.py`"
+
+
 def execute(workflow, inputs, folder, env):
     """Run a workflow with the resource file that is shipped, and return its output files."""
     folder.mkdir()
