@@ -99,15 +99,11 @@ def spectra_table(spectra: Sequence[Spectrum], half_width: float | None, peaks_p
     windows = np.array([precursor_window(spectrum, half_width) for spectrum in spectra])
     surveys = [_NO_PEAKS if is_open else spectrum.survey or _NO_PEAKS for spectrum in spectra]
     offsets = offsets_of([len(spectrum.peaks.mz) for spectrum in spectra])
-    rows = np.repeat(np.arange(len(spectra)), np.diff(offsets))
     mz = np.concatenate([spectrum.peaks.mz for spectrum in spectra], dtype=np.float32).clip(1e-3)
-    intensity = (
-        np.concatenate([spectrum.peaks.intensity for spectrum in spectra])
-        .clip(1e-30, 1e30)
-        .astype(np.float32)
-    )
+    heights = np.concatenate([spectrum.peaks.intensity for spectrum in spectra])
+    intensity = heights.clip(1e-30, 1e30, out=heights).astype(np.float32)
     kept = window_filter(offsets, mz, intensity, peaks_per_window)
-    for row in np.flatnonzero(np.bincount(rows, kept) > MAX_QUERY_PEAKS):
+    for row in np.flatnonzero(np.diff(offsets) > MAX_QUERY_PEAKS):
         ours = slice(*offsets[row : row + 2])
         kept[ours][np.argsort(-intensity[ours] * kept[ours], kind="stable")[MAX_QUERY_PEAKS:]] = False
     return Spectra.of(
@@ -115,7 +111,7 @@ def spectra_table(spectra: Sequence[Spectrum], half_width: float | None, peaks_p
         charges=[0 if is_open else sum({1 << min(z, 62) for z in s.charges if z > 0}) for s in spectra],
         window_low=windows[:, 0],
         window_high=windows[:, 1],
-        peak_offsets=offsets_of(np.bincount(rows[kept], minlength=len(spectra))),
+        peak_offsets=offsets - np.searchsorted(np.flatnonzero(~kept), offsets),
         mz=mz[kept],
         intensity=intensity[kept],
         survey_offsets=offsets_of([len(survey.mz) for survey in surveys]),

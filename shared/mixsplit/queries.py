@@ -7,9 +7,10 @@ import numpy as np
 from mixsplit.arrays import Array, Floats32, Ints
 from mixsplit.compiled import inlined, lean
 from mixsplit.fragments import commonness
+from mixsplit.vectors import quick_log
 
 NO_PEAK = -1
-_BITS_PER_MZ, _WORDS = np.float32(32), 2048
+_BITS_PER_MZ, _WORDS = np.float32(32), 1024
 """A map with a bit for each 1/32 m/z, which wraps round, rules out most matches at a glance."""
 _CELL_WIDTH, _CELLS = np.float32(4), 512
 """Each cell names the first peak that does not end below it."""
@@ -56,22 +57,11 @@ def prepare_queries(offsets: Ints, mz: Floats32, intensity: Floats32, accuracy: 
     reach = (accuracy.tolerance_da + accuracy.tolerance_ppm * 1e-6 * mz).astype(np.float32)
     queries = Queries(
         offsets, mz, mz - reach, mz + reach, intensity.copy(), np.empty_like(mz),
-        _commonness_at(mz, accuracy), spread, _falling(offsets, intensity),
-        np.zeros(count * _WORDS, np.uint32), np.zeros(count * _CELLS, np.uint16),
+        _commonness_at(mz, accuracy), spread, np.empty(len(mz), np.uint16),
+        np.zeros(count * _WORDS, np.uint64), np.zeros(count * _CELLS, np.uint16),
     )  # fmt: skip
     _prepare(queries)
     return queries
-
-
-def _falling(offsets: Ints, intensity: Floats32) -> Array:
-    """Sort each spectrum's peaks by one key that packs spectrum, intensity and place."""
-    sizes = np.diff(offsets)
-    places = np.arange(len(intensity)) - np.repeat(offsets[:-1], sizes)
-    keys = (
-        np.repeat(np.arange(len(sizes)) << 43, sizes)
-        | (2**31 - 1 - intensity.view(np.int32)).astype(np.int64) << 12
-    )
-    return np.asarray(np.sort(keys | places) & 2**12 - 1, np.uint16)
 
 
 def _commonness_at(mz: Floats32, accuracy: Accuracy) -> Floats32:
@@ -91,10 +81,21 @@ def query_at(queries: Queries, spectrum: int) -> Queries:
 
 
 @lean
+def bit_of(mz: np.float32) -> np.uint16:
+    """Return the place of an m/z in the map."""
+    return np.uint16(np.int32(mz * _BITS_PER_MZ))
+
+
+@lean
+def is_occupied(occupied: Array, bit: np.uint16) -> bool:
+    """Tell whether some peak's tolerance reaches this place in the map."""
+    return bool(occupied[bit >> np.uint16(6)] >> np.uint64(bit & np.uint16(63)) & np.uint64(1))
+
+
+@lean
 def may_match(occupied: Array, mz: np.float32) -> bool:
     """Return False for most m/z that match no peak, and for none that does."""
-    bit = np.uint32(np.int32(mz * _BITS_PER_MZ))
-    return bool(occupied[bit >> np.uint32(5) & np.uint32(_WORDS - 1)] & np.uint32(1) << (bit & np.uint32(31)))
+    return is_occupied(occupied, bit_of(mz))
 
 
 @lean
@@ -115,6 +116,20 @@ def find_peak(query: Queries, mz: float) -> int:
 
 
 @lean
+def _fill_order(level: Floats32, order: Array) -> None:
+    """Sort by counting each peak's betters, which vectorises; equal peaks take the next free places."""
+    for place in range(len(order)):
+        order[place] = len(order)
+    for peak, ours in enumerate(level):
+        place = np.int32(0)
+        for other in range(len(level)):
+            place = np.int32(place + (level[other] > ours))
+        while order[place] < len(order):
+            place = np.int32(place + 1)
+        order[place] = peak
+
+
+@lean
 def _prepare(queries: Queries) -> None:
     for spectrum in range(len(queries.offsets) - 1):
         query = query_at(queries, spectrum)
@@ -125,13 +140,15 @@ def _prepare(queries: Queries) -> None:
         left = right = 0
         for peak in range(count):
             share = np.float32(max(weight[peak] / total, 1e-30))
-            weight[peak], query.level[peak] = np.sqrt(share), np.log(share)
+            weight[peak], query.level[peak] = np.sqrt(share), quick_log(share)
+        for peak in range(count):
             while mz[left] < mz[peak] - DENSITY_REACH:
                 left += 1
             while right < count and mz[right] <= mz[peak] + DENSITY_REACH:
                 right += 1
             span = min(mz[peak] - mz[0], DENSITY_REACH) + min(mz[-1] - mz[peak], DENSITY_REACH)
             query.crowding[peak] *= (right - left + 1) / max(span, DENSITY_REACH)
+        _fill_order(query.level, query.order)
         for peak in range(1, count):
             # Where two tolerance intervals overlap, the stronger peak takes more of the overlap.
             if query.low[peak] < query.high[peak - 1]:
@@ -143,7 +160,7 @@ def _prepare(queries: Queries) -> None:
             for bit in range(
                 max(int(query.low[peak] * _BITS_PER_MZ), 0), int(query.high[peak] * _BITS_PER_MZ) + 1
             ):
-                query.occupied[np.uint64(bit >> 5 & _WORDS - 1)] |= 1 << (bit & 31)
+                query.occupied[np.uint64(bit >> 6 & _WORDS - 1)] |= np.uint64(1 << (bit & 63))
             beyond = int(query.high[peak] / _CELL_WIDTH) + 1
             if beyond < _CELLS:
                 query.cells[beyond] = peak + 1

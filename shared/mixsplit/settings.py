@@ -140,7 +140,7 @@ class _MatchingSettings(SeededSettings):
         advanced=True,
     )
     candidates: int = option(
-        64,
+        32,
         "Entries that the filter keeps by projected cosine, and again by surprise.",
         minimum=1,
         maximum=5000,

@@ -12,32 +12,26 @@ reached. Probabilities are doubles, which hold any path of up to 150 residues wi
 import numpy as np
 
 from mixsplit.arrays import Array, Floats, Ints
-from mixsplit.compiled import kernel, lean
+from mixsplit.compiled import kernel
+from mixsplit.vectors import LANES, best_sums
 
 UNREACHABLE = -(2**28)
 
 
-@lean
-def fill_to_go(gain: Array, steps: Ints, mass: int, to_go: Array) -> None:
-    """Set the best score from each mass to ``mass``; it is near `UNREACHABLE` where no path leads there.
+@kernel
+def best_to_go(gain: Array, steps: Ints, mass: int) -> Array:
+    """Return the best score from each mass to ``mass``; it is near `UNREACHABLE` where no path leads there.
 
-    Masses closer than the lightest residue do not depend on each other, and are done together.
+    Masses closer than the lightest residue do not depend on each other, and are done together. ``gain``
+    is int16, and at least `LANES` wide.
     """
-    for position in range(mass):
+    to_go = np.empty(max(mass, LANES) + steps[-1], np.int32)
+    for position in range(len(to_go)):
         to_go[position] = UNREACHABLE
     to_go[mass] = 0
-    for top in range(mass, 0, -steps[0]):
-        for residue, step in enumerate(steps):
-            start, stop = max(top - steps[0], 0), min(top, mass - step + 1)
-            here, there, earned = to_go[start:], to_go[start + step :], gain[residue, start:]
-            for position in range(stop - start):
-                here[position] = max(here[position], np.int32(there[position] + earned[position]))
-
-
-@lean
-def _spread(source: Floats, target: Floats, share: float, count: int) -> None:
-    for loss in range(count):
-        target[loss] += share * source[loss]
+    for top in range(mass, 0, -min(steps[0], LANES)):
+        best_sums(to_go, max(top - LANES, 0), gain, steps)
+    return to_go
 
 
 @kernel
@@ -50,9 +44,10 @@ def tail_probability(
     peaks which earlier peptides leave, its conditional probability. The cost grows with the budget, and
     past ``most_budget`` the answer is NaN.
     """
-    to_go = np.empty(mass + steps[-1] + 1, np.int32)
-    fill_to_go(gain, steps, mass, to_go)
+    to_go = best_to_go(gain, steps, mass)
     budget = to_go[0] - threshold
+    if to_go[0] < UNREACHABLE // 2:
+        return 0.0
     if not 0 <= budget <= most_budget:
         return 0.0 if budget < 0 else np.nan
     ring = 1
@@ -62,21 +57,23 @@ def tail_probability(
     for position in range(mass + 1):
         least[position] = budget + 1
     rows[0, 0], least[0] = 1.0, 0
-    for position in range(mass):
+    # Unsigned places need no test for counting from the end.
+    width, wrap = np.uint64(budget + 1), np.uint64(ring - 1)
+    for position in range(np.uint64(mass)):
         first = least[position]
         if first > budget:
             continue
-        row = rows[position & ring - 1, first:]
-        for residue, step in enumerate(steps):
-            after = position + step
-            if after > mass:
-                break
-            loss = first + to_go[position] - gain[residue, position] - to_go[after]
+        here, left = position & wrap, first + to_go[position]
+        for residue in range(np.uint64(len(steps))):
+            after = position + np.uint64(steps[residue])
+            loss = left - gain[residue, position] - to_go[after]
             if loss <= budget:
                 least[after] = min(least[after], loss)
-                _spread(row, rows[after & ring - 1, loss:], shares[residue], budget + 1 - loss)
-        for place in range(len(row)):
-            row[place] = 0.0
+                share, there, shift = shares[residue], after & wrap, np.uint64(loss - first)
+                for place in range(np.uint64(first), width - shift):
+                    rows[there, place + shift] += share * rows[here, place]
+        for place in range(np.uint64(first), width):
+            rows[here, place] = 0.0
     total = 0.0
     for probability in rows[mass & ring - 1]:
         total += probability

@@ -12,7 +12,7 @@ import numpy as np
 
 from mixsplit.arrays import Array, Floats, Ints
 from mixsplit.compiled import kernel
-from mixsplit.mixgf.generating import fill_to_go
+from mixsplit.mixgf.generating import best_to_go
 
 
 class Graph(NamedTuple):
@@ -26,9 +26,7 @@ class Graph(NamedTuple):
 @kernel
 def joint_tail_probability(high: Graph, low: Graph, steps: Ints, shares: Floats, threshold: int) -> float:
     """Return the total probability of the pairs of paths that score at least ``threshold`` together."""
-    high_to_go, low_to_go = np.empty(high.mass + 1, np.int32), np.empty(low.mass + 1, np.int32)
-    fill_to_go(high.gain, steps, high.mass, high_to_go)
-    fill_to_go(low.gain, steps, low.mass, low_to_go)
+    high_to_go, low_to_go = best_to_go(high.gain, steps, high.mass), best_to_go(low.gain, steps, low.mass)
     budget = high_to_go[0] + low_to_go[0] - threshold
     if budget < 0:
         return 0.0

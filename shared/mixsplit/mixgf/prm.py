@@ -24,9 +24,19 @@ from mixsplit.mixgf.ion_model import (
     table_for,
 )
 from mixsplit.peptide import PROTON, WATER
-from mixsplit.queries import NO_PEAK, Accuracy, Queries, may_match, peak_at, prepare_queries, rank_peaks
+from mixsplit.queries import (
+    NO_PEAK,
+    Accuracy,
+    Queries,
+    bit_of,
+    is_occupied,
+    peak_at,
+    prepare_queries,
+    rank_peaks,
+)
 from mixsplit.spectrum import Peaks
 from mixsplit.tolerance import Tolerance
+from mixsplit.vectors import quick_log
 
 NOMINAL_SCALE = 0.9995
 """Peptide masses times this lie near whole numbers."""
@@ -35,7 +45,14 @@ CLUSTER_WIDTH = 0.25
 _MOST_PEAKS = 2000
 
 
-_PROPOSAL = np.dtype([("prefix", "f8"), ("score", "f4"), ("peak", "u4")])
+class _Proposals(NamedTuple):
+    """Prefix masses with their scores and the peaks that proposed them, and room for one ion's m/z."""
+
+    prefix: Floats
+    score: Floats32
+    peak: Array
+    mz: Floats32
+    bit: Array
 
 
 class Prm(NamedTuple):
@@ -45,19 +62,20 @@ class Prm(NamedTuple):
     defect: Floats32
     rank: Array
     odds: Floats32
-    proposals: Array
+    proposals: _Proposals
 
 
 def empty_prm(largest_mass: float, most_peaks: int) -> Prm:
     """Return room for any spectrum up to these sizes."""
     size = int(largest_mass) + 2
     odds = np.empty((ION_COUNT, RANK_CLASSES + 1), np.float32)
+    proposals = _Proposals(*(np.empty(most_peaks, kind) for kind in ("f8", "f4", "i4", "f4", "u2")))
     return Prm(
         np.empty(size, np.float32),
         np.empty(size, np.float32),
         np.empty(most_peaks, np.uint32),
         odds,
-        np.empty(most_peaks, _PROPOSAL),
+        proposals,
     )
 
 
@@ -88,7 +106,7 @@ def _fill_odds(table: Floats, count: int, span: float, width: float, odds: Float
         for rank in range(RANK_CLASSES):
             peaks = max(min(2 << rank, count + 2 - (2 << rank)), 1 << rank)
             odds[ion, rank] = max(
-                np.log(np.float32(table[ion, rank] / (peaks * chance) / min(missing, 1.0))), 0.0
+                quick_log(np.float32(table[ion, rank] / (peaks * chance) / min(missing, 1.0))), 0.0
             )
         odds[ion, MISSING] = 0.0
     return absent
@@ -99,12 +117,15 @@ def _add_support(query: Queries, prm: Prm, count: int, ion: int, mass: float) ->
     """Add to the first ``count`` proposals the odds of the peak, if any, that each predicts for an ion."""
     odds, start = prm.odds[ion], ion_position(ion, 0.0, mass)
     slope = ion_position(ion, 1.0, mass) - start
-    for proposal in prm.proposals[:count]:
-        mz = np.float32(start + slope * proposal["prefix"])
-        if may_match(query.occupied, mz):
-            peak = peak_at(query, mz)
-            if peak != NO_PEAK and peak != proposal["peak"]:
-                proposal["score"] += odds[prm.rank[peak]]
+    prefixes, scores, peaks, mz, bits = prm.proposals
+    for place in range(count):
+        mz[place] = start + slope * prefixes[place]
+        bits[place] = bit_of(mz[place])
+    for place in range(count):
+        if is_occupied(query.occupied, bits[place]):
+            peak = peak_at(query, mz[place])
+            if peak != NO_PEAK and peak != peaks[place]:
+                scores[place] += odds[prm.rank[peak]]
 
 
 @lean
@@ -124,22 +145,26 @@ def fill_prm(query: Queries, level: Floats32, table: Floats, mass: float, charge
     for peak in range(len(level)):
         width = max(width, query.high[peak] - query.low[peak])
     absent = _fill_odds(table, count, max(query.mz[-1] - query.mz[0], 500.0), width, prm.odds)
+    prefixes, scores, peaks, _, _ = prm.proposals
     for leader in range(LEADING_IONS):
         if ION_CHARGES[leader] > charge:
             continue
         count = 0
         for peak in range(len(level)):
-            proposal, fragment = prm.proposals[count], (query.mz[peak] - PROTON) * ION_CHARGES[leader]
-            proposal["prefix"] = mass - fragment if IS_SUFFIX[leader] else fragment
-            proposal["score"], proposal["peak"] = prm.odds[leader, prm.rank[peak]], peak
-            count += (proposal["score"] > 0) & (0 < nominal(proposal["prefix"]) < last)
+            place, fragment = np.uint64(count), (query.mz[peak] - PROTON) * ION_CHARGES[leader]
+            prefix, score = (
+                mass - fragment if IS_SUFFIX[leader] else fragment,
+                prm.odds[leader, prm.rank[peak]],
+            )
+            prefixes[place], scores[place], peaks[place] = prefix, score, peak
+            count += (score > 0) & (0 < nominal(prefix) < last)
         for ion in range(ION_COUNT):
             if ion != leader and ION_CHARGES[ion] <= charge:
                 _add_support(query, prm, count, ion, mass)
-        for proposal in prm.proposals[:count]:
-            position = nominal(proposal["prefix"])
-            if proposal["score"] > prm.score[position]:
-                prm.score[position], prm.defect[position] = proposal["score"], proposal["prefix"] - position
+        for proposal in range(count):
+            node = np.uint64(nominal(prefixes[proposal]))
+            if scores[proposal] > prm.score[node]:
+                prm.score[node], prm.defect[node] = scores[proposal], prefixes[proposal] - node
     return absent
 
 

@@ -16,7 +16,7 @@ from mixsplit.compiled import as_int, kernel, lean
 from mixsplit.fragments import fill_prefixes
 from mixsplit.library.entries import Entries, Sequences
 from mixsplit.limits import MAX_PEPTIDE_LENGTH
-from mixsplit.mixgf.generating import fill_to_go, tail_probability
+from mixsplit.mixgf.generating import best_to_go, tail_probability
 from mixsplit.mixgf.graph import (
     HEAVIEST_PEPTIDE,
     RandomPeptides,
@@ -60,7 +60,7 @@ def make_scoring(parameters: Parameters, heaviest: float, most_peaks: int) -> Sc
     return Scoring(
         parameters.ion_model, parameters.accuracy, residues, prm, np.empty(most_peaks, np.float32),
         np.empty(MAX_PEPTIDE_LENGTH + 1), np.empty(len(prm.score), np.int32),
-        np.empty((len(residues.steps), len(prm.score)), np.int32),
+        np.zeros((len(residues.steps), len(prm.score)), np.int16),
     )  # fmt: skip
 
 
@@ -163,8 +163,7 @@ def joint_log10_p(
         graphs.append(Graph(scoring.gain, scoring.node, mass))
         sites.append((sequences.masses[residues] * NOMINAL_SCALE + 0.5).astype(np.int64).clip(1).cumsum())
         threshold, total = threshold + score, total * totals[min(mass, len(totals) - 1)]
-        fill_to_go(scoring.gain, steps, mass, to_go := np.empty(mass + 1, np.int32))
-        best += int(to_go[0])
+        best += int(best_to_go(scoring.gain, steps, mass)[0])
     threshold -= int(low.node[np.intersect1d(sites[0], sites[1])].sum())
     if (steps[-1] + 1) ** 2 * (best - threshold) > _MOST_JOINT_CELLS:
         return None

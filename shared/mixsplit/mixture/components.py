@@ -24,7 +24,6 @@ from mixsplit.mixture.evidence import (
     Residual,
     detection_floor,
     empty_residual,
-    fill_chance,
     fill_surprise,
     weigh,
 )
@@ -37,6 +36,8 @@ CONTENDERS = 6
 GO_ON = 0.0
 """A further component is sought while the last one's log-odds, less log(candidates), exceed this."""
 _PRIOR_IN_SURPRISE = 0.25
+_OUTCLASSED = 0.2
+"""A candidate with less than this part of the greatest surprise is no contender."""
 
 
 class _Pool(NamedTuple):
@@ -137,6 +138,9 @@ def _pick_contenders(
             place -= 1
             room.slots[place + 1], room.scores[place + 1] = room.slots[place], room.scores[place]
             room.slots[place], room.scores[place] = slot, score
+    for place in range(1, CONTENDERS):
+        if room.scores[0] > 0 and room.scores[place] < _OUTCLASSED * room.scores[0]:
+            room.slots[place] = -1
 
 
 @lean
@@ -265,7 +269,6 @@ def _choose_all(
             for peak in range(len(level)):
                 level[peak] = -np.inf if owners[peak] else query.level[peak]
             usual = fill_surprise(query, level, residual.rank, residual.surprise)
-            fill_chance(query, level, residual.chance)
 
             _pick_contenders(pool, matches, spectrum, precursors, residual.surprise, usual, room)
             for place, slot in enumerate((pairs[spectrum]["first"], pairs[spectrum]["second"])):

@@ -15,6 +15,7 @@ from mixsplit.compiled import as_bool, as_int, lean
 from mixsplit.fragments import ion_parts
 from mixsplit.library.entries import MAX_ENTRY_PEAKS
 from mixsplit.queries import NO_PEAK, Queries, rank_peaks
+from mixsplit.vectors import quick_log
 
 DETECTED = 0.95
 """The chance of finding an entry's strongest peak, where it is expected far above the noise."""
@@ -39,21 +40,25 @@ _T3_WIDTH = np.pi * np.sqrt(3) / 2
 class Residual(NamedTuple):
     """The peaks of one spectrum that no component explains yet, and room to score a candidate on them.
 
-    ``level`` is -inf for an explained peak. ``chance`` is the density of a chance match with a peak's
-    m/z and level. ``surprise`` ends in two zeros, which unmatched library peaks index.
+    ``level`` is -inf for an explained peak. ``surprise`` ends in two zeros, which unmatched library peaks
+    index.
     """
 
     level: Floats32
     rank: Array
     surprise: Floats32
-    chance: Floats32
     terms: Array
 
 
 def empty_residual(most_peaks: int) -> Residual:
     """Return room for any spectrum up to this size."""
-    level, surprise, chance = np.zeros((3, most_peaks + 2), np.float32)
-    return Residual(level, np.empty(most_peaks, np.int32), surprise, chance, np.empty(MAX_ENTRY_PEAKS, _TERM))
+    level, surprise = np.zeros((2, most_peaks + 2), np.float32)
+    return Residual(level, np.empty(most_peaks, np.int32), surprise, np.empty(MAX_ENTRY_PEAKS, _TERM))
+
+
+@lean
+def _meetings(query: Queries, peak: int) -> np.float32:
+    return np.float32(query.crowding[peak] * max(query.high[peak] - query.low[peak], np.float32(1e-6)))
 
 
 @lean
@@ -63,29 +68,23 @@ def fill_surprise(query: Queries, level: Floats32, rank: Array, surprise: Floats
     Surprise is about ``-log`` of the chance that a random fragment there meets a peak at least as strong.
     """
     count = rank_peaks(query, level, rank)
-    usual = 0.0
+    size, usual, one, two = np.float32(len(level) + 2), np.float32(0), np.float32(1), np.float32(2)
     for peak in range(len(level)):
-        surprise[peak] = 0
-        if level[peak] > -np.inf:
-            meetings = query.crowding[peak] * max(query.high[peak] - query.low[peak], 1e-6)
-            surprise[peak] = np.log(np.float32(1 + (len(level) + 2) / (meetings * (rank[peak] + 2))))
-            usual += surprise[peak] * meetings / (1 + meetings)
-    return usual / len(level) if count else 0.0
+        found = quick_log(one + size / (_meetings(query, peak) * (np.float32(rank[peak]) + two)))
+        surprise[peak] = found if level[peak] > -np.inf else np.float32(0)
+    for peak in range(len(level)):
+        usual += surprise[peak] * _meetings(query, peak) / (one + _meetings(query, peak))
+    return float(usual / len(level)) if count else 0.0
 
 
 @lean
-def fill_chance(query: Queries, level: Floats32, chance: Floats32) -> None:
-    """Set the density, over log intensity, with which a random fragment meets a peak like each one."""
-    # ``alike`` counts the peaks between the places ``above`` and ``below`` in the order of intensity.
-    above = below = alike = 0
-    for peak in query.order:
-        ours = query.level[peak]
-        while below < len(level) and ours - query.level[query.order[below]] < np.float32(_LEVEL_REACH):
-            alike, below = alike + (level[query.order[below]] > -np.inf), below + 1
-        while query.level[query.order[above]] - ours >= np.float32(_LEVEL_REACH):
-            alike, above = alike - (level[query.order[above]] > -np.inf), above + 1
-        meetings = query.crowding[peak] * _T3_WIDTH * query.spread[peak]
-        chance[peak] = meetings / (1 + meetings) * (alike + 1) / (2 * _LEVEL_REACH * (len(level) + 2))
+def _chance(query: Queries, level: Floats32, peak: int) -> float:
+    """Return the density, over log intensity, with which a random fragment meets a peak like this one."""
+    alike, ours = np.int32(0), level[peak]
+    for other in range(len(query.mz)):
+        alike = np.int32(alike + (abs(level[other] - ours) < np.float32(_LEVEL_REACH)))
+    meetings: float = query.crowding[peak] * _T3_WIDTH * query.spread[peak]
+    return meetings * (int(alike) + 1) / ((1 + meetings) * 2 * _LEVEL_REACH * (len(query.mz) + 2))
 
 
 @lean
@@ -114,13 +113,14 @@ def _gather_terms(
         ours = partners[theirs]
         is_match = ours >= 0 and residual.level[ours] > -np.inf
         if is_match or (ours == NO_PEAK and query.mz[0] < mz[theirs] < query.mz[-1]):
-            term, expected = residual.terms[count], np.float32(2) * np.log(weight[theirs])
+            term, expected = residual.terms[count], np.float32(2) * quick_log(weight[theirs])
             term["height"] = np.exp(np.float32(_STEEPNESS / spread) * expected)
             term["detected"] = detected * (1 - _WEAK_PEAK_LOSS * max(1 - weight[theirs] / weight[0], 0))
             term["ratio"] = term["odds"] = 0.0
             if is_match:
                 _, _, loss, _, isotope = ion_parts(as_int(ions[theirs]))
-                chance = residual.chance[ours] * (_ISOTOPE_ECHO if isotope else _LOSS_ECHO if loss else 1.0)
+                chance = _chance(query, residual.level, as_int(ours))
+                chance *= _ISOTOPE_ECHO if isotope else _LOSS_ECHO if loss else 1.0
                 error = (query.mz[ours] - mz[theirs]) / query.spread[ours]
                 term["ratio"], term["odds"] = (
                     residual.level[ours] - expected,

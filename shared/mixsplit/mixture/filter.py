@@ -19,6 +19,7 @@ from mixsplit.library.entries import MAX_ENTRY_PEAKS, Fragments
 from mixsplit.library.shards import SpectrumShard
 from mixsplit.mixture.evidence import fill_surprise
 from mixsplit.queries import Queries, query_at
+from mixsplit.vectors import add_to_row
 
 BLOCK = 2048
 EMPTY = -1
@@ -165,9 +166,10 @@ def _search_block(
     for spectrum in range(len(lows)):
         if lows[spectrum] >= highs[spectrum]:
             continue
-        for entry in range(np.uint64(lows[spectrum]), np.uint64(highs[spectrum])):
-            sums[entry, 0] = sums[entry, 1] = sums[entry, 2] = 0
-        for peak in range(queries.offsets[spectrum], queries.offsets[spectrum + 1]):
+        window = sums[lows[spectrum] : highs[spectrum]]
+        for entry in range(len(window)):
+            window[entry, 0] = window[entry, 1] = window[entry, 2] = window[entry, 3] = 0
+        for peak in range(np.uint64(queries.offsets[spectrum]), np.uint64(queries.offsets[spectrum + 1])):
             low, high, weight, surprise = (
                 queries.low[peak],
                 queries.high[peak],
@@ -177,11 +179,8 @@ def _search_block(
             start, stop = index.starts[_bin(index, low)], index.starts[_bin(index, high) + np.uint64(1)]
             for slot in range(np.uint64(start), np.uint64(stop)):
                 hit = np.float32((index.mz[slot] >= low) & (index.mz[slot] < high))
-                owner, theirs = index.entry[slot], index.weight[slot] * hit
-                sums[owner, 0] += weight * theirs
-                sums[owner, 1] += weight * weight * hit
-                sums[owner, 2] += surprise * theirs
-        window = sums[lows[spectrum] : highs[spectrum]]
+                theirs = index.weight[slot] * hit
+                add_to_row(sums, index.entry[slot], weight * theirs, weight * weight * hit, surprise * theirs)
         weight_sums, scale = index.weight_sum[lows[spectrum] :], usual[spectrum]
         by_cosine, by_surprise = index.scores[BY_PROJECTED_COSINE], index.scores[BY_SURPRISE]
         for entry in range(len(window)):

@@ -3,8 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mixsplit.mixgf.generating import path_totals, tail_probability
+from mixsplit.mixgf.generating import best_to_go, path_totals, tail_probability
 from mixsplit.mixgf.joint import Graph, joint_tail_probability
+from mixsplit.vectors import LANES
 
 ANY_BUDGET = 10_000
 alphabets = st.lists(st.integers(2, 7), min_size=1, max_size=3).map(sorted).map(np.array)
@@ -17,14 +18,13 @@ def peptides(steps, shares, gain, mass, start=0):
     for residue, step in enumerate(steps):
         if start + step <= mass:
             for share, score, sites in peptides(steps, shares, gain, mass, start + step):
-                yield share * shares[residue], score + gain[residue, start], sites | {start + step}
+                yield share * shares[residue], score + int(gain[residue, start]), sites | {start + step}
 
 
 def random_graph(rng, steps, mass):
-    node = rng.integers(0, 6, mass + 10).astype(np.int32)
-    gain = np.array(
-        [node[step : step + mass + 1] + rng.integers(-3, 2, mass + 1) for step in steps], np.int32
-    )
+    width = max(mass + 1, LANES)
+    node = rng.integers(0, 6, width + steps[-1]).astype(np.int32)
+    gain = np.array([node[step : step + width] + rng.integers(-3, 2, width) for step in steps], np.int16)
     return Graph(gain, node, mass)
 
 
@@ -57,15 +57,26 @@ def test_the_joint_tail_equals_enumeration_of_pairs(seed, steps, high_mass, low_
         assert joint_tail_probability(high, low, steps, shares, threshold) == pytest.approx(expected)
 
 
+@given(st.integers(0, 2**32), st.lists(st.integers(1, 200), min_size=1, max_size=5), st.integers(1, 600))
+def test_the_best_score_to_go_equals_the_plain_recurrence(seed, steps, mass):
+    steps = np.sort(steps)
+    gain, best = random_graph(np.random.default_rng(seed), steps, mass).gain, np.full(mass + 200, -np.inf)
+    best[mass] = 0
+    for position in reversed(range(mass)):
+        best[position] = (gain[:, position] + best[position + steps]).max()
+    found = best_to_go(gain, steps, mass)[: mass + 1]
+    assert np.where(found < -(2**27), -np.inf, found).tolist() == best[: mass + 1].tolist()
+
+
 def test_the_longest_peptide_does_not_underflow():
     steps, shares = np.array([57, 71]), np.array([0.01, 0.99])
-    gain = np.zeros((2, 57 * 150 + 1), np.int32)
+    gain = np.zeros((2, 57 * 150 + 1), np.int16)
     gain[0] = 1
     tail = tail_probability(gain, steps, shares, 57 * 150, 150, ANY_BUDGET)
     assert np.log10(tail) == pytest.approx(-300)
 
 
 def test_a_tail_past_its_budget_is_not_guessed():
-    gain, steps, shares = np.ones((1, 11), np.int32), np.array([2]), np.array([1.0])
+    gain, steps, shares = np.ones((1, LANES), np.int16), np.array([2]), np.array([1.0])
     assert tail_probability(gain, steps, shares, 10, 2, 3) == 1
     assert np.isnan(tail_probability(gain, steps, shares, 10, 1, 3))
