@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise, tee
 from pathlib import Path
 
@@ -26,7 +27,7 @@ from mixsplit.unrestricted.proteome import Proteome, load_proteome
 from mixsplit.unrestricted.result import AlignResult, Inputs
 from mixsplit.unrestricted.settings import AlignSettings
 from mixsplit.unrestricted.tasks import BATCH_SPECTRA, search_batches
-from mixsplit.unrestricted.verdicts import IonType, Query, ion_types, judge
+from mixsplit.unrestricted.verdicts import IonType, Query, ion_types, judge, judge_again, residual_query
 
 STRONGEST_PEAKS = 500
 
@@ -74,8 +75,9 @@ def align(
         if position not in explained[run]
     ]
 
+    search = partial(_search, proteome, settings, executor, progress)
     searched = []
-    for query, types in zip(queries, _search(queries, proteome, settings, executor, progress), strict=True):
+    for query, types in zip(queries, search(queries, "Aligning spectra"), strict=True):
         if types:
             searched.append((query, types))
         else:
@@ -84,13 +86,16 @@ def align(
     fence = ufvu_fence(
         *np.reshape([(kind.spfvu, kind.ufvu) for _, types in searched for kind in types], (-1, 2)).T
     )
-    verdicts = []
-    for done, (query, types) in enumerate(searched):
-        progress("Inferring peptides", done, len(searched))
+    verdicts = {}
+    for row, (query, types) in enumerate(searched):
+        progress("Inferring peptides", row, len(searched))
         if verdict := judge(query, types, fence, proteome, settings):
-            verdicts.append(verdict)
+            verdicts[row] = verdict
+    residuals = {row: rest for row, verdict in verdicts.items() if (rest := residual_query(verdict))}
+    for row, types in zip(residuals, search([*residuals.values()], "Aligning residuals"), strict=True):
+        verdicts[row] = judge_again(verdicts[row], searched[row][1] + types, fence, proteome, settings)
     inputs = Inputs(run_paths, fasta_paths, tolerances, sum(map(len, explained)), len(searched), skips)
-    return AlignResult(verdicts, fence, inputs, proteome, settings)
+    return AlignResult([*verdicts.values()], fence, inputs, proteome, settings)
 
 
 def _check_inputs(runs: Sequence[Path], fasta: Sequence[Path], ids: Sequence[Path]) -> None:
@@ -139,22 +144,24 @@ def _explained(
 
 
 def _search(
-    queries: Sequence[Query],
     proteome: Proteome,
     settings: AlignSettings,
     executor: Executor,
     progress: Progress,
+    queries: Sequence[Query],
+    stage: str,
 ) -> Iterator[list[IonType]]:
     """Yield each spectrum's ion types; one with too few peaks has none."""
 
     def prepare(query: Query) -> Ladders:
-        return ladders_of(evidence_of(query.spectrum, query.tolerance, settings), settings.max_peaks)
+        evidence = evidence_of(query.spectrum, query.tolerance, settings, query.taken)
+        return ladders_of(evidence, settings.max_peaks)
 
     def report(batch: int, share: float) -> None:
-        progress("Aligning spectra", int(cuts[batch] + share * (cuts[batch + 1] - cuts[batch])), len(queries))
+        progress(stage, int(cuts[batch] + share * (cuts[batch + 1] - cuts[batch])), len(queries))
 
     cuts = np.linspace(0, len(queries), 1 - (-len(queries) // BATCH_SPECTRA)).astype(int).tolist()
-    progress("Aligning spectra", 0, len(queries))
+    progress(stage, 0, len(queries))
     to_send, to_keep = tee(list(map(prepare, queries[start:stop])) for start, stop in pairwise(cuts))
     results = search_batches(map(Ladders.concatenate, to_send), proteome, executor, report)
     for searched, batch in zip(results, to_keep, strict=True):

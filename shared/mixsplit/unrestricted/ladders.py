@@ -4,6 +4,7 @@ All of them are the *evidence* that scores an alignment. The most telling ones o
 charge are a *ladder*, which CPC aligns to the proteins. The odds and weights are our own design.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -26,12 +27,13 @@ LIGHTEST_FRAGMENT, HEAVIEST_FRAGMENT = 70.0, 6000.0
 MAX_TOLERANCE = 10.0
 """In Da of fragment mass: well below half a residue, so that a peak meets one point at a time."""
 MIN_PEAKS = 4
+CLUSTER_WIDTH = 0.3
+"""The masses of peptides and fragments keep to about this part of each Da."""
 
 _NEIGHBOURHOOD = 57.0  # One series has at most one fragment within this many m/z.
 _USUAL_RANGE = 1200.0
 _RANK_OFFSET = 5.0
 _FRAGMENT_SHARE = 0.17  # A fragment is the peak of rank r with chance _FRAGMENT_SHARE / (r + _RANK_OFFSET).
-_CLUSTER_WIDTH = 0.3  # Fragment masses keep to about this part of each Da.
 _DOUBT_OF_CHARGE, _DOUBT_OF_KNOWN_CHARGE = 1.5, 0.45
 
 
@@ -83,8 +85,13 @@ class Ladders(Table):
             raise ValueError("a ladder's weights are out of range")
 
 
-def evidence_of(spectrum: Spectrum, tolerance: Tolerance, settings: AlignSettings) -> Evidence:
-    """Filter the peaks, and read each at every charge below the precursor's that it may have."""
+def evidence_of(
+    spectrum: Spectrum, tolerance: Tolerance, settings: AlignSettings, taken: Sequence[float] = ()
+) -> Evidence:
+    """Filter the peaks, and read each at every charge below the precursor's that it may have.
+
+    The m/z in ``taken`` are left out after the filters, so that their isotopes go too.
+    """
     peaks = merge_duplicates(spectrum.peaks, tolerance) if settings.merge_peaks else spectrum.peaks
     highest = min(max(max(spectrum.charges, default=3) - 1, 1), settings.max_fragment_charge)
     allowed = np.ones((highest, len(peaks.mz)), bool)
@@ -92,12 +99,12 @@ def evidence_of(spectrum: Spectrum, tolerance: Tolerance, settings: AlignSetting
         allowed = charge_sep(peaks, tolerance, highest)
     is_charge_known = ~allowed.all(axis=0)
     masses = np.arange(1, highest + 1)[:, None] * (peaks.mz - PROTON)
-    allowed &= (masses >= LIGHTEST_FRAGMENT) & (masses <= HEAVIEST_FRAGMENT)
+    allowed &= (masses >= LIGHTEST_FRAGMENT) & (masses <= HEAVIEST_FRAGMENT) & ~np.isin(peaks.mz, taken)
     usable = allowed.any(axis=0)
     mz, density = peaks.mz[usable], _density(Peaks(peaks.mz[usable], peaks.intensity[usable]))
 
     width = 2 * half_widths(tolerance, mz)
-    chance = density * width * np.clip(_CLUSTER_WIDTH / width, 1, 4)
+    chance = density * width * np.clip(CLUSTER_WIDTH / width, 1, 4)
     doubt = np.where(is_charge_known[usable], _DOUBT_OF_KNOWN_CHARGE, _DOUBT_OF_CHARGE)
     row, peak = np.nonzero(allowed[:, usable])
     charge = row + 1

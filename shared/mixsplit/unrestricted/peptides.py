@@ -10,7 +10,7 @@ from mixsplit.arrays import Floats
 from mixsplit.peptide import AMMONIA, CARBON_MONOXIDE, ISOTOPE_STEP, PROTON, WATER, Peptide
 from mixsplit.spectrum import Spectrum
 from mixsplit.tolerance import Tolerance
-from mixsplit.unrestricted.ladders import HEAVIEST_FRAGMENT, NAT, Evidence
+from mixsplit.unrestricted.ladders import CLUSTER_WIDTH, HEAVIEST_FRAGMENT, NAT, Evidence
 from mixsplit.unrestricted.patterns import BREAK_MASS, C_TERMINAL, LIGHTEST_RESIDUE, MICRO
 from mixsplit.unrestricted.proteome import Proteome
 from mixsplit.unrestricted.score import GIVE_UP, MISSING_OWN
@@ -19,8 +19,10 @@ PRECURSOR_PPM = 20.0
 """A mass counts as explained within this or the fragment tolerance, whichever is wider."""
 _LOSSES = (-WATER, -AMMONIA, -CARBON_MONOXIDE)  # A ladder of these ions is shifted, and its peptide is not.
 _FAMILIAR = (*_LOSSES, 15.994915, 27.994915, 42.010565, 43.005814, 57.021464, 79.966331, 229.162932)
-"""Also oxidation, formyl, acetyl, carbamyl, carbamidomethyl, phosphate and TMT. They only place an end."""
+"""Also oxidation, formyl, acetyl, carbamyl, carbamidomethyl, phosphate and TMT. They change no score."""
 _GUESSED_CHARGES = (2, 3, 4)
+_ISOTOPES = 3
+_MEAN_RESIDUE = 110.0
 _CONTEXT = round(HEAVIEST_FRAGMENT * MICRO / LIGHTEST_RESIDUE)
 Matches = list[tuple[int, int]]
 """Points of a pattern, each with a row of the evidence."""
@@ -66,6 +68,8 @@ class Reading:
         The precursor's, or 0 if unknown.
     unexplained_mass
         The precursor's mass less the peptide's. Up to two isotope steps still ``explains_precursor``.
+    is_foreign
+        Whether that mass is neither isotope steps, nor familiar, nor what the fragments show on the ends.
     terminal_masses
         What the fragments add to the peptide's N-terminus and to its C-terminus, where they show it.
     """
@@ -78,6 +82,7 @@ class Reading:
     charge: int
     unexplained_mass: float | None
     explains_precursor: bool
+    is_foreign: bool
     terminal_masses: tuple[float | None, float | None]
 
 
@@ -177,13 +182,25 @@ def read_hit(
         for point, reading in matches
         if point >= near
     )
-    unexplained = None
+    unexplained, is_foreign = None, False
     if spectrum.precursor_mz is not None and far.charge:
         unexplained = (spectrum.precursor_mz - PROTON) * far.charge - peptide.mass
+        is_foreign = not far.explains_precursor and not any(
+            frame.is_same(unexplained, known + isotope * ISOTOPE_STEP, peptide.mass)
+            for known in (near_mass + (far_mass or 0), *_FAMILIAR)
+            for isotope in range(_ISOTOPES)
+        )
     return Reading(
         protein, peptide, place, stretch(min(points), max(points)), fragments, far.charge, unexplained,
-        far.explains_precursor, (far_mass, near_mass) if is_reversed else (near_mass, far_mass),
+        far.explains_precursor, is_foreign, (far_mass, near_mass) if is_reversed else (near_mass, far_mass),
     )  # fmt: skip
+
+
+def precursor_chance(spectrum: Spectrum, tolerance: Tolerance) -> float:
+    """Return how often, at most, a wrong hit ``explains_precursor``: its pattern has a point at that mass."""
+    charges = spectrum.charges or _GUESSED_CHARGES
+    widths = [max(2 * tolerance.at(z * (spectrum.precursor_mz or 0)), CLUSTER_WIDTH) for z in charges]
+    return min(_ISOTOPES * sum(widths) / _MEAN_RESIDUE, 1.0)
 
 
 def _far_end(frame: _Frame, near: int, last: int, closed: int | None, spectrum: Spectrum) -> _FarEnd:
@@ -197,7 +214,7 @@ def _far_end(frame: _Frame, near: int, last: int, closed: int | None, spectrum: 
     shortest = min(max(last - 2, near + 1), final)
     is_loss = any(frame.is_same(pattern[near] - frame.origin, loss) for loss in _LOSSES)
     origins = [pattern[near], frame.origin] if is_loss else [frame.origin]
-    for isotope, origin, (charge, mass) in product(range(3), origins, masses.items()):
+    for isotope, origin, (charge, mass) in product(range(_ISOTOPES), origins, masses.items()):
         end = origin + mass - isotope * ISOTOPE_STEP - WATER
         point = shortest + int(np.abs(pattern[shortest:] - end).argmin())
         if frame.is_same(pattern[point], end, mass):

@@ -26,7 +26,8 @@ if TYPE_CHECKING:
 _FINDINGS = (
     "start", "end", "unexplained_mass", "n_terminal_mass", "c_terminal_mass", "region", "region_start",
     "region_end", "ion_type", "matched_peaks", "alignment_score", "p_value", "is_flagged",
-    "flagged_ion_types", "spfvu", "ufvu", "fragment_tolerance",
+    "flagged_ion_types", "spfvu", "ufvu", "other_sequence", "other_proteins",
+    "fragment_tolerance",
 )  # fmt: skip
 """The columns for which idXML has no attribute."""
 COLUMNS = (
@@ -88,7 +89,7 @@ class AlignResult:
             f"shuffled decoys, with fragment tolerance {tolerances}.",
             f"{len(accepted):,} accepted at {100 * fdr:g}% FDR; "
             f"{odd:,} of them leave precursor mass unexplained.",
-            f"{self._is_flagged.sum():,} flagged as repeats or polymers (UFVU above {self._fence:.2g}).",
+            f"{self._is_flagged.sum():,} flagged as repeats or polymers (the UFVU fence is {self._fence:.2g}).",
         ]
         if inputs.explained:
             lines.insert(0, f"Left out {inputs.explained:,} spectra that were identified already.")
@@ -165,6 +166,7 @@ class AlignResult:
 
     def _cells(self, verdict: Verdict, proteins: list[str], q_value: float) -> dict[str, Any]:
         spectrum, reading, kind = verdict.query.spectrum, verdict.reading, verdict.ion_type
+        other = verdict.displaced
         cells = {
             "run": self._inputs.runs[verdict.query.run].name,
             "spectrum_id": spectrum.native_id,
@@ -184,7 +186,7 @@ class AlignResult:
             "region_start": reading.region.start + 1,
             "region_end": reading.region.stop,
             "ion_type": kind.name,
-            "matched_peaks": len({fragment.mz for fragment in reading.fragments}),
+            "matched_peaks": len(verdict.peaks),
             "alignment_score": verdict.candidate.hit.score / NAT,
             "p_value": verdict.p_value,
             "is_decoy": verdict.candidate.is_decoy,
@@ -193,6 +195,8 @@ class AlignResult:
             "flagged_ion_types": ";".join(verdict.flagged),
             "spfvu": kind.spfvu,
             "ufvu": kind.ufvu,
+            "other_sequence": other.reading.peptide.sequence if other else "",
+            "other_proteins": ";".join(other.proteins(self._proteome)) if other else "",
             "fragment_tolerance": str(verdict.query.tolerance),
         }
         return {name: np.nan if value is None else value for name, value in cells.items()}

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from mixsplit.spectrum import Spectrum
 from mixsplit.tolerance import Tolerance
 from mixsplit.unrestricted.ladders import NAT, Ladders, evidence_of
 from mixsplit.unrestricted.null import Null, fit_null, target_excess, unexplained_variance
-from mixsplit.unrestricted.peptides import Hit, Reading, read_hit
+from mixsplit.unrestricted.peptides import Hit, Reading, precursor_chance, read_hit
 from mixsplit.unrestricted.proteome import Proteome
 from mixsplit.unrestricted.settings import AlignSettings
 from mixsplit.unrestricted.tally import Hits
@@ -20,14 +20,17 @@ from mixsplit.unrestricted.tasks import Searched
 
 CONVINCING = 0.01
 """A hit that chance would give at most this often may displace a better one that misses the precursor."""
+_PLAUSIBLE = 1.0  # Hits that chance gives more often than this are dropped, unless they lead.
+_SHORTEST_RUN = 8
 
 
 class Query(NamedTuple):
-    """A spectrum to align, the number of its run, and that run's fragment tolerance."""
+    """A spectrum to align, its run's number and fragment tolerance, and the m/z of peaks to leave out."""
 
     run: int
     spectrum: Spectrum
     tolerance: Tolerance
+    taken: tuple[float, ...] = ()
 
 
 class Candidate(NamedTuple):
@@ -67,16 +70,28 @@ class Verdict:
     reading: Reading
     flagged: tuple[str, ...]
     """The names of the spectrum's ion types whose null fits badly."""
+    displaced: "Verdict | None" = None
+    """The better alignment of a co-isolated peptide, passed over since this one explains the precursor."""
 
     @property
     def is_flagged(self) -> bool:
-        """Whether this is a flagged ion type's hit, which it is only if no other has one."""
-        return self.ion_type.name in self.flagged
+        """Whether this hit is mostly a run of one residue, or is that of a flagged ion type.
+
+        Shuffled proteins lack such runs, and a few real ones hold too few to spoil every ion type's fit.
+        """
+        sequence = self.reading.region.sequence
+        run = max((len(list(same)) for _, same in groupby(sequence)), default=0)
+        return self.ion_type.name in self.flagged or run >= max(_SHORTEST_RUN, len(sequence) / 2)
 
     @property
     def p_value(self) -> float:
         """The chance of a target alignment as good as this, among all of the spectrum's."""
         return float(-np.expm1(-self.candidate.e_value))
+
+    @property
+    def peaks(self) -> set[float]:
+        """The m/z of the peaks that it explains."""
+        return {fragment.mz for fragment in self.reading.fragments}
 
     def proteins(self, proteome: Proteome) -> list[str]:
         """Return the accessions of its protein, and then of all that tie or hold the same peptide."""
@@ -105,7 +120,7 @@ def ion_types(batch: Sequence[Ladders], searched: Searched, proteome: Proteome) 
                 )
             ]
             best = max((one.hit.score for one in candidates), default=0)
-            leading = tuple(one for one in candidates if one.hit.score == best or one.e_value <= CONVINCING)
+            leading = tuple(one for one in candidates if one.hit.score == best or one.e_value <= _PLAUSIBLE)
             histogram = np.trim_zeros(histogram, "b").astype(np.int32)
             found.append(IonType(terminus, charge, histogram, null, spfvu, ufvu, leading))
         first += count
@@ -126,27 +141,61 @@ def judge(
     A spectrum may hold a second peptide, and a protein may have close relatives. So of the hits that tie
     or are each `CONVINCING`, the best one that explains the precursor's mass comes first.
     """
-    flagged = tuple(kind.name for kind in types if kind.ufvu > fence)
+    ranked = _ranked(query, types, fence, proteome, settings, CONVINCING)
+    if not (first := next(ranked, None)):
+        return None
+    chosen = next((one for one in chain([first], ranked) if one.reading.explains_precursor), first)
+    # A point between two unknown residues has no sequence.
+    return _instead_of(first, chosen) if chosen.reading.peptide.sequence else None
+
+
+def residual_query(verdict: Verdict) -> Query | None:
+    """Return the spectrum less the peaks of a convincing alignment that is not the precursor's peptide."""
+    if verdict.candidate.e_value > CONVINCING or verdict.is_flagged or not verdict.reading.is_foreign:
+        return None
+    return verdict.query._replace(taken=tuple(verdict.peaks))
+
+
+def judge_again(
+    first: Verdict, types: Sequence[IonType], fence: float, proteome: Proteome, settings: AlignSettings
+) -> Verdict:
+    """Return the best hit that is `CONVINCING` because it explains the precursor, or else ``first``.
+
+    ``types`` are those of the spectrum and of its residual, which makes two tries. The hit's E-value takes
+    in the chance of meeting the precursor, but is never below that of ``first``: the precursor chooses
+    among a spectrum's peptides, and makes no spectrum more significant.
+    """
+    chance = 2 * precursor_chance(first.query.spectrum, first.query.tolerance)
+    for one in _ranked(first.query, types, fence, proteome, settings, CONVINCING / chance):
+        e_value = chance * one.candidate.e_value
+        if e_value <= CONVINCING and one.reading.explains_precursor and not one.is_flagged:
+            candidate = one.candidate._replace(e_value=max(e_value, first.candidate.e_value))
+            return _instead_of(first, replace(one, candidate=candidate))
+    return first
+
+
+def _instead_of(first: Verdict, chosen: Verdict) -> Verdict:
+    """Return ``chosen``, with ``first`` as `Verdict.displaced` if that is a target on peaks of its own."""
+    is_another = first.reading.is_foreign and 2 * len(chosen.peaks & first.peaks) < len(first.peaks)
+    return replace(chosen, displaced=first) if is_another and not first.candidate.is_decoy else chosen
+
+
+def _ranked(
+    query: Query, types: Sequence[IonType], fence: float, proteome: Proteome, settings: AlignSettings,
+    limit: float,
+) -> Iterator[Verdict]:  # fmt: skip
+    """Yield the best hit, its ties, and the others with an E-value up to ``limit``; decoys win a draw."""
+    flagged = tuple(dict.fromkeys(kind.name for kind in types if kind.ufvu > fence))
     entries = [(one, kind) for kind in types for one in kind.candidates]
     entries = [entry for entry in entries if entry[1].name not in flagged] or entries
-    if not entries:
-        return None
     entries.sort(key=lambda entry: (entry[0].e_value, -entry[0].hit.score, not entry[0].is_decoy))
-    leader = entries[0][0]
     evidence = evidence_of(query.spectrum, query.tolerance, settings)
-
-    def verdict(one: Candidate, kind: IonType) -> Verdict:
-        ties = tuple(
-            other.hit
-            for other in kind.candidates
-            if other[:2] == one[:2] and other.hit.score == one.hit.score
-        )
-        reading = read_hit(one.hit, proteome, query.spectrum, evidence, query.tolerance)
-        return Verdict(query, kind, one, ties, reading, flagged)
-
-    rivals = (
-        verdict(*entry) for entry in entries if entry[0].e_value <= CONVINCING or entry[0][:2] == leader[:2]
-    )
-    first = next(rivals)
-    chosen = next((one for one in chain([first], rivals) if one.reading.explains_precursor), first)
-    return chosen if chosen.reading.peptide.sequence else None  # A point between two unknown residues.
+    for one, kind in entries:
+        if one.e_value <= limit or one[:2] == entries[0][0][:2]:
+            ties = tuple(
+                other.hit
+                for other in kind.candidates
+                if other[:2] == one[:2] and other.hit.score == one.hit.score
+            )
+            reading = read_hit(one.hit, proteome, query.spectrum, evidence, query.tolerance)
+            yield Verdict(query, kind, one, ties, reading, flagged)

@@ -18,7 +18,7 @@ from mixsplit.unrestricted import aligning, tasks
 from tests.planted import plant, random_protein, save_fasta, save_run
 from tests.support import reference
 
-PEPTIDE, TWIN, OTHER = "LSEDYFGVHNTPAEMLR", "VTDNGQEIFSWAPDLK", "AGFEDHTLYSNVEPQWK"
+PEPTIDE, TWIN, OTHER = "LSEDYFGVHNTPAEMLR", "VTDNGQEIFSWAPDLK", "AGFEDHTLYSNVEPQFK"
 PLANTED = {
     "plain": {},
     "heavier at N": {"n_mass": 123.456},
@@ -33,6 +33,11 @@ PLANTED = {
 def table(runs, fasta, **settings):
     result = mixsplit.align(runs, fasta, settings=AlignSettings(**settings), threads=1)
     return result.to_pandas().set_index("spectrum_id")
+
+
+def mix(one, other, factor=1):
+    mz, intensity = np.r_[one.mz, other.mz], np.r_[one.intensity, factor * other.intensity]
+    return Peaks(np.sort(mz), intensity[np.argsort(mz)])
 
 
 @pytest.fixture(scope="module")
@@ -56,8 +61,7 @@ def files(tmp_path_factory, proteins):
         plant(random, "foreign", random_protein(random, 15)),
     ]
     weak, strong = plant(random, "mixture", OTHER, series="y", seen=1), plant(random, "", PEPTIDE, seen=1)
-    mz, intensity = np.r_[weak.peaks.mz, strong.peaks.mz], np.r_[weak.peaks[1], strong.peaks[1]]
-    mixed = Peaks(np.sort(mz), intensity[np.argsort(mz)])
+    mixed = mix(weak.peaks, strong.peaks)
     spectra += [
         replace(weak, peaks=mixed),
         replace(strong, native_id="mixture, other precursor", peaks=mixed),
@@ -89,16 +93,31 @@ def test_the_ion_type_and_the_region_are_those_of_the_peaks(found):
     assert found.region["plain"] == PEPTIDE
 
 
-def test_the_precursor_plays_no_part_in_the_score(found):
+def test_the_precursors_mass_plays_no_part_in_the_p_value(found):
     rows = found.loc[["plain", "no precursor", "no charge", "wrong precursor"]]
     assert set(rows.sequence) == {PEPTIDE}
-    assert rows.alignment_score.nunique() == 1
+    assert rows.p_value["plain"] == rows.p_value["wrong precursor"]
+    assert rows.p_value["no charge"] == rows.p_value["no precursor"]
     assert rows.charge.tolist() == [2, 0, 2, 2]
     assert np.isnan(rows.unexplained_mass["no precursor"])
 
 
 def test_of_two_convincing_peptides_the_precursors_is_reported(found):
     assert found.sequence[["mixture", "mixture, other precursor"]].tolist() == [OTHER, PEPTIDE]
+    assert found.loc["mixture", ["other_sequence", "other_proteins"]].tolist() == [PEPTIDE, "holder"]
+    assert set(found.other_sequence.drop("mixture")) == {""}
+
+
+def test_the_precursors_peptide_is_found_under_a_stronger_one(files, tmp_path):
+    random = np.random.default_rng(7)
+    weak, strong = plant(random, "hidden", OTHER, series="y", seen=1), plant(random, "", PEPTIDE, seen=1)
+    hidden = replace(weak, peaks=mix(weak.peaks, strong.peaks, 100))
+    spectra = [hidden, replace(hidden, native_id="unknown", precursor_mz=None)]
+    # With so few peaks, the first pass sees only the stronger peptide.
+    found = table(save_run(tmp_path / "run.mgf", spectra), files[1], max_peaks=8)
+    assert found.sequence.to_dict() == {"hidden": OTHER, "unknown": PEPTIDE}
+    assert found.other_sequence["hidden"] == PEPTIDE
+    assert found.p_value["hidden"] >= found.p_value["unknown"]
 
 
 def test_ties_are_a_group(found):
@@ -146,8 +165,22 @@ def test_a_poly_alanine_spectrum_is_flagged(tmp_path, proteins):
     )
     found = table(run, fasta, fdr=1)
     assert found.is_flagged.to_dict() == {"repeat": True, "plain": False}
+    assert found.flagged_ion_types.to_dict() == {"repeat": "N1;C1", "plain": ""}
     assert found.q_value["repeat"] == 1
     assert table(run, fasta).index.tolist() == ["plain"]
+
+
+def test_a_run_of_one_residue_is_flagged_even_if_one_protein_has_it(tmp_path):
+    random, sequences = np.random.default_rng(4), {"repeat": "A" * 12 + "K", "short": "AAAAAAALQEK"}
+    run = save_run(tmp_path / "run.mgf", [plant(random, *entry, seen=1) for entry in sequences.items()])
+    found = table(run, save_fasta(tmp_path / "p.fasta", sequences), fdr=1)
+    assert found.is_flagged.to_dict() == {"repeat": True, "short": False}
+
+
+def test_a_residual_spectrum_has_another_peptides_precursor_and_no_charge(files, tmp_path):
+    residual = replace(plant(np.random.default_rng(8), "s", PEPTIDE, 55.5), precursor_mz=700.0, charges=())
+    found = table(save_run(tmp_path / "residuals.mgf", [residual]), files[1])
+    assert found.loc["s", ["proteins", "sequence"]].tolist() == ["holder", PEPTIDE]
 
 
 def test_fixed_modifications_change_the_pattern(tmp_path):
@@ -173,7 +206,8 @@ def test_real_spectra_find_comets_proteins_and_no_shuffled_ones(hek, tmp_path):
     run, peptides, proteins = hek
     found = table(run, save_fasta(tmp_path / "real.fasta", proteins))
     assert len(found) >= 30
-    assert all(peptides[name] in proteins[group.split(";")[0]] for name, group in found.proteins.items())
+    agrees = [peptides[name] in proteins[group.split(";")[0]] for name, group in found.proteins.items()]
+    assert np.mean(agrees) >= 0.9  # The others hold a second peptide.
     random = np.random.default_rng(6)
     shuffled = {name: "".join(random.permutation(list(sequence))) for name, sequence in proteins.items()}
     assert table(run, save_fasta(tmp_path / "shuffled.fasta", shuffled)).empty
