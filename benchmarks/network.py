@@ -1,6 +1,6 @@
 """Measure spectral networks.
 
-usage: network.py pairs [REFERENCE]    precision, recall, tags, sites and the paper's Table 1, on NIST's spectra
+usage: network.py pairs [REFERENCE]    precision, recall, tags, sites and the paper's Table 1
        network.py charges [REFERENCE]  precision, recall and tags on NIST's BSA spectra of other charges
        network.py runs [REFERENCE]     the raw BSA and HEK runs: shifts, and agreement with Comet
        network.py speed [SPECTRA]      time and memory on a simulated workload, by default of 45,000 spectra
@@ -133,21 +133,18 @@ def measure_pairs(reference):
     )
     sites = sites_found(network, labels)
     for kind in ("end", "residue"):
-        print(
-            f"Site right, at one {kind}: {sites[kind, True]} of {sites[kind, True] + sites[kind, False]} pairs"
-        )
+        right, wrong = sites[kind, True], sites[kind, False]
+        print(f"Site right, at one {kind}: {right} of {right + wrong} pairs")
     agree = Counter(
         (one.evidence, one.peptide.sequence.translate(SAME) == labels[row].sequence.translate(SAME))
         for row, one in network.reported.items()
     )
     for kind in ("tag", "pair"):
         print(f"NIST's sequence, by {kind}: {agree[kind, True]} of {agree[kind, True] + agree[kind, False]}")
-    print(
-        f"\n{'peaks':8}{'b':>7}{'y':>7}{'satell.':>9}{'unexpl.':>9}{'S/N':>7}{'paper':>7}{'b score':>9}{'y score':>9}"
-    )
+    print("\n| Spectra | b | y | Satellite | Unexplained | Signal to noise | Paper | b score | y score |")
     for (name, (n, share)), paper in zip(table_one(network, labels).items(), (0.27, 3.83, 2.89), strict=True):
-        counts = f"{n[0]:7.2f}{n[1]:7.2f}{n[2]:9.2f}{n[3]:9.2f}"
-        print(f"{name:8}{counts}{n[0] / n[3]:7.2f}{paper:7.2f}{share[0]:9.0%}{share[1]:9.0%}")
+        cells = " | ".join(f"{value:.2f}" for value in (*n, n[0] / n[3], paper))
+        print(f"| {name} | {cells} | {share[0]:.0%} | {share[1]:.0%} |")
 
 
 def write_truth(path, ids, peptides):

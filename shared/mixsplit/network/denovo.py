@@ -7,15 +7,7 @@ import numpy as np
 from mixsplit.arrays import Array, Bools, Floats, Ints, offsets_of
 from mixsplit.execution import Executor, Message, Task
 from mixsplit.network.alignment import align, diagonal_points
-from mixsplit.network.graph import (
-    RESIDUE_BITS,
-    TAG_REACH,
-    Graph,
-    Words,
-    best_tags,
-    connect,
-    rank_paths,
-)
+from mixsplit.network.graph import TAG_REACH, Graph, Words, best_tags, connect, pack, rank_paths, unpack
 from mixsplit.network.residues import Alphabet, alphabet_in
 from mixsplit.network.settings import MAX_TAGS, NetworkSettings
 from mixsplit.network.spectra import SCORE_WEIGHT, PrmSpectra, batches, number_in, require, spectra_in
@@ -59,20 +51,6 @@ def spell_tags(tags: Ints, length: int) -> Array:
     letters = (unpack(distinct, length) + ord("A")).astype(np.uint8)
     texts = np.array(letters.view(f"S{length}").ravel().astype(str).tolist(), object)
     return np.asarray(texts[places])
-
-
-def unpack(tags: Ints, length: int) -> Ints:
-    """Return the numbers that are packed into each tag, the first residue's first."""
-    return tags[:, None] >> _shifts(length) & (1 << RESIDUE_BITS) - 1
-
-
-def pack(residues: Array) -> Ints:
-    """Return the tag of each row of numbers."""
-    return np.asarray(residues.astype(np.int64) @ (1 << _shifts(residues.shape[1])))
-
-
-def _shifts(length: int) -> Ints:
-    return RESIDUE_BITS * np.arange(length - 1, -1, -1)
 
 
 def sequence_spectra(
@@ -216,9 +194,9 @@ def _paths(way: _Ranked, reader: _Reader) -> list[list[float | str]]:
         while node:
             before, rank = divmod(way.links.item(node, rank), way.links.shape[1])
             word = graph.word.item(before, node)
-            is_residue = word >= 0 and reader.words.second[word] < 0
+            is_residue = word >= 0 and reader.words.size[word] == 1
             span = graph.mass.item(node) - graph.mass.item(before)
-            parts.append(letters[reader.words.first[word]] if is_residue else f"[{span:.{digits}f}]")
+            parts.append(letters[reader.words.residues[word]] if is_residue else f"[{span:.{digits}f}]")
             explained, node = explained + graph.node_score.item(before), before
         optimal = explained if optimal is None else optimal
         if explained >= SUBOPTIMAL * optimal or not found:

@@ -1,14 +1,14 @@
 """The spectrum graph, its optimal and suboptimal paths, and the tags along them (section 4).
 
 Nodes are prefix masses, from 0 to the parent mass. An edge spans one residue, two residues with a
-missing peak between them, or a gap of any mass. A path's score is a log-odds.
+missing peak between them, three at a terminus, or a gap of any mass. A path's score is a log-odds.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from mixsplit.arrays import Floats, Ints
+from mixsplit.arrays import Array, Floats, Ints
 from mixsplit.compiled import inlined, kernel, lean
 
 TAG_REACH = 15.0
@@ -17,14 +17,16 @@ RESIDUE_BITS = 6
 
 
 class Words(NamedTuple):
-    """All words of one or two residues by rising mass, with their scores; ``second`` is -1 in a word of one.
+    """Strings of residues that can fill an edge, each with `RESIDUE_BITS` bits a residue.
 
+    The first ``inner`` words serve inner edges, and the rest those at a terminus; each part rises in mass.
     ``gaps`` scores a gap of each mass, in cells of ``gap_cell`` Da.
     """
 
+    inner: int
     mass: Floats
-    first: Ints
-    second: Ints
+    residues: Ints
+    size: Ints
     score: Floats
     gaps: Floats
     gap_cell: float
@@ -41,11 +43,33 @@ class Graph(NamedTuple):
     word: Ints
 
 
+def unpack(tags: Ints, length: int) -> Ints:
+    """Return the numbers that are packed into each tag, the first residue's first."""
+    return tags[:, None] >> _shifts(length) & (1 << RESIDUE_BITS) - 1
+
+
+def pack(residues: Array) -> Ints:
+    """Return the tag of each row of numbers."""
+    return np.asarray(residues.astype(np.int64) @ (1 << _shifts(residues.shape[1])))
+
+
+def _shifts(length: int) -> Ints:
+    return RESIDUE_BITS * np.arange(length - 1, -1, -1)
+
+
 @inlined
 def _word_score(words: Words, word: int, span: float, tolerance: float) -> float:
     error: float = (span - words.mass[word]) / tolerance
     score: float = words.score[word]
     return score - 2 * error * error
+
+
+@inlined
+def _first_above(masses: Floats, start: int, stop: int, mass: float) -> int:
+    while start < stop:
+        middle = (start + stop) // 2
+        start, stop = (start, middle) if masses[middle] > mass else (middle + 1, stop)
+    return start
 
 
 @lean
@@ -56,9 +80,12 @@ def connect(graph: Graph, words: Words, tolerance: float) -> None:
         low = high = 0
         for j in range(i + 1, count):
             span = graph.mass[j] - graph.mass[i]
-            while low < len(words.mass) and words.mass[low] < span - tolerance:
+            if i == 0 or j == count - 1:
+                low = _first_above(words.mass, words.inner, len(words.mass), span - tolerance)
+                high = _first_above(words.mass, low, len(words.mass), span + tolerance)
+            while low < words.inner and words.mass[low] <= span - tolerance:
                 low += 1
-            while high < len(words.mass) and words.mass[high] <= span + tolerance:
+            while high < words.inner and words.mass[high] <= span + tolerance:
                 high += 1
             best, best_word = words.gaps[min(int(span / words.gap_cell + 0.5), len(words.gaps) - 1)], -1
             for word in range(low, high):
@@ -115,6 +142,9 @@ def best_tags(
             if j == count or graph.low[i, j] == len(words.mass):
                 depth -= 1
                 continue
+            if i > 0 and j < count - 1 and graph.low[i, j] == words.inner:
+                stack[depth, 1] = count - 1  # Only a word at the terminus can reach further.
+                continue
             word = max(stack[depth, 2], graph.low[i, j])
             if word >= graph.high[i, j] or reached[depth] + graph.score[i, j] + after[j] <= floor:
                 stack[depth, 1], stack[depth, 2] = j + 1, 0
@@ -122,9 +152,8 @@ def best_tags(
             stack[depth, 2] = word + 1
             score = reached[depth] + graph.node_score[j]
             score += _word_score(words, word, graph.mass[j] - graph.mass[i], tolerance)
-            residues, size = stack[depth, 3] << RESIDUE_BITS | words.first[word], stack[depth, 4] + 1
-            if words.second[word] >= 0:
-                residues, size = residues << RESIDUE_BITS | words.second[word], size + 1
+            residues = stack[depth, 3] << RESIDUE_BITS * words.size[word] | words.residues[word]
+            size = stack[depth, 4] + words.size[word]
             if size > length or score + after[j] <= floor:
                 continue
             if size < length:

@@ -8,8 +8,8 @@ import numpy as np
 
 from mixsplit.arrays import Array, Floats, Ints, offsets_of
 from mixsplit.compiled import inlined, kernel, lean
-from mixsplit.network.denovo import Readings, pack, unpack
-from mixsplit.network.graph import RESIDUE_BITS
+from mixsplit.network.denovo import Readings
+from mixsplit.network.graph import RESIDUE_BITS, pack, unpack
 from mixsplit.network.residues import Chemistry
 from mixsplit.network.scoring import Tolerances
 from mixsplit.network.settings import MAX_RULES

@@ -1,6 +1,6 @@
-"""The residues that a network reads its spectra with, and the masses that one or two of them span."""
+"""The residues that a network reads its spectra with, and the steps that an alignment may take."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations, islice
@@ -8,14 +8,15 @@ from typing import Self
 
 import numpy as np
 
-from mixsplit.arrays import Array, Floats, Floats32, Ints
+from mixsplit.arrays import Array, Floats, Floats32
 from mixsplit.errors import SettingsError
 from mixsplit.execution import Message
-from mixsplit.modifications import ModificationRule, parse_rule
+from mixsplit.modifications import ModificationRule
 from mixsplit.network.alignment import STEP_BIN
 from mixsplit.network.settings import NetworkSettings
 from mixsplit.network.spectra import HEAVIEST, require, table_in
 from mixsplit.peptide import RESIDUE_MASSES, Peptide
+from mixsplit.settings import parse_rules
 from mixsplit.tables import Table, column
 
 SHARES = {
@@ -41,7 +42,7 @@ class Chemistry:
     @classmethod
     def of(cls, settings: NetworkSettings) -> Self:
         """Read the rules of the settings. A site with a fixed modification takes no variable one."""
-        return cls(_rules(settings.fixed_modifications), _rules(settings.variable_modifications))
+        return cls(parse_rules(settings.fixed_modifications), parse_rules(settings.variable_modifications))
 
     def masses_of(self, letter: str) -> list[float]:
         """Return the masses that a residue can have, apart from modifications of a terminus."""
@@ -74,10 +75,6 @@ class Chemistry:
                 yield Peptide(sequence, tuple(sorted([*always.items(), *chosen])))
 
 
-def _rules(texts: Iterable[str]) -> tuple[ModificationRule, ...]:
-    return tuple(dict.fromkeys(parse_rule(text) for text in texts if text.lower() != "none"))
-
-
 @dataclass(frozen=True, eq=False)
 class Alphabet(Table):
     """Residues, plain and modified, with their frequencies. A modified one has the plain one's letter."""
@@ -99,13 +96,6 @@ class Alphabet(Table):
             cause = f"at most {MOST_RESIDUES} kinds of residue, each of 50 to {HEAVIEST:g} Da"
             raise SettingsError(f"the modifications must leave {cause}")
         return cls.of(letters=letters, masses=masses, shares=frequencies)
-
-    def words(self) -> tuple[Floats, Ints, Ints]:
-        """Return the rising masses of all words of one or two residues, and their residues; -1 is none."""
-        first, second = np.divmod(np.arange(len(self) * (len(self) + 1)), len(self) + 1)
-        masses = self.masses[first] + np.r_[0, self.masses][second]
-        order = np.argsort(masses, kind="stable")
-        return masses[order], first[order], second[order] - 1
 
     def steps(self, tolerance: float) -> Floats32:
         """Return the alignment's table of steps: one residue, two, or more than `FREE_STEP`."""

@@ -3,16 +3,15 @@
 from dataclasses import dataclass
 
 from mixsplit.errors import SettingsError
-from mixsplit.modifications import parse_rule
 from mixsplit.options import option
-from mixsplit.settings import SeededSettings, parse_tolerance
+from mixsplit.settings import SeededSettings, parse_rules, parse_tolerance
 
 MAX_RULES = 8
 MAX_TAGS = 1000
 
 
 def _check_rules(texts: tuple[str, ...]) -> None:
-    if len([parse_rule(text) for text in texts if text.lower() != "none"]) > MAX_RULES:
+    if len(parse_rules(texts)) > MAX_RULES:
         raise SettingsError(f"give at most {MAX_RULES}; the network finds the others")
 
 

@@ -1,14 +1,16 @@
-"""The scores of a spectrum graph's edges: words of one or two residues, and gaps."""
+"""The scores of a spectrum graph's edges: words of a few residues, and gaps."""
 
 from functools import lru_cache
 
 import numpy as np
 
-from mixsplit.arrays import Floats
-from mixsplit.network.graph import Words
+from mixsplit.arrays import Array, Floats
+from mixsplit.network.graph import Words, pack
 from mixsplit.network.residues import Alphabet
 from mixsplit.network.spectra import MEAN_RESIDUE, batches
 
+INNER_WORD, TERMINAL_WORD = 2, 3
+"""The most residues between two peaks of a tag. Ion traps lose the lightest fragments of each series."""
 CUT_COST = 1.0
 """What each cleavage costs before its peak's score is added, since most have a peak."""
 UNKNOWN_GAP = -8.0
@@ -19,11 +21,24 @@ _LONGEST_GAP = 2500.0
 
 def scored_words(alphabet: Alphabet, tolerance: float) -> Words:
     """Score each word by its residues' frequencies. An accurate mass is harder to meet by chance."""
-    mass, first, second = alphabet.words()
-    each = np.r_[np.log(alphabet.shares) - CUT_COST, 0.0]
-    accuracy = max(np.log(0.1 / tolerance), 0)
-    gaps, cell = _gap_scores(tuple(alphabet.masses), tuple(np.exp(each[:-1])), tolerance)
-    return Words(mass, first, second, each[first] + each[second] + accuracy, gaps + accuracy, cell)
+    each, accuracy = np.log(alphabet.shares) - CUT_COST, max(np.log(0.1 / tolerance), 0)
+    inner, terminal = (_words(alphabet.masses, each, longest) for longest in (INNER_WORD, TERMINAL_WORD))
+    mass, residues, size, score = map(np.concatenate, zip(inner, terminal, strict=True))
+    gaps, cell = _gap_scores(tuple(alphabet.masses), tuple(np.exp(each)), tolerance)
+    return Words(len(inner[0]), mass, residues, size, score + accuracy, gaps + accuracy, cell)
+
+
+def _words(masses: Floats, scores: Floats, longest: int) -> list[Array]:
+    """Return the rising masses of all words up to a length, and their residues, lengths and scores."""
+    parts = []
+    for size in range(1, longest + 1):
+        letters = np.indices((len(masses),) * size).reshape(size, -1).T
+        parts.append(
+            (masses[letters].sum(1), pack(letters), np.full(len(letters), size), scores[letters].sum(1))
+        )
+    columns = list(map(np.concatenate, zip(*parts, strict=True)))
+    order = np.argsort(columns[0], kind="stable")
+    return [values[order] for values in columns]
 
 
 @lru_cache(maxsize=4)

@@ -5,8 +5,8 @@ import pytest
 
 from mixsplit import NetworkSettings
 from mixsplit.execution import LocalExecutor
-from mixsplit.network.denovo import Readings, pack, sequence_spectra, spell_tags
-from mixsplit.network.graph import RESIDUE_BITS, Graph, best_tags, connect, rank_paths
+from mixsplit.network.denovo import Readings, sequence_spectra, spell_tags
+from mixsplit.network.graph import RESIDUE_BITS, Graph, best_tags, connect, pack, rank_paths, unpack
 from mixsplit.network.lookup import Proteome, TagIndex
 from mixsplit.network.residues import Alphabet, Chemistry
 from mixsplit.network.scoring import Tolerances
@@ -47,9 +47,12 @@ def all_paths(graph):
 def fillings(graph, edge):
     """Yield the residues of each word that fits an edge, and what it scores less than the edge's best."""
     errors = graph.mass[edge[1]] - graph.mass[edge[0]] - WORDS.mass
-    for word in np.flatnonzero(abs(errors) <= 0.5):
+    is_terminal = edge[0] == 0 or edge[1] == len(graph.mass) - 1
+    for word in np.flatnonzero(
+        (abs(errors) <= 0.5) & ((np.arange(len(errors)) >= WORDS.inner) == is_terminal)
+    ):
         score = WORDS.score[word] - 2 * (errors[word] / 0.5) ** 2 + graph.node_score[edge[1]]
-        yield [r for r in (WORDS.first[word], WORDS.second[word]) if r >= 0], graph.score[edge] - score
+        yield unpack(WORDS.residues[[word]], WORDS.size[word])[0], graph.score[edge] - score
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -63,7 +66,7 @@ def test_tags_equal_the_expansion_of_all_paths(seed):
     graph, scores = random_graph(seed)
     best = {}
     for edges, score in all_paths(graph):
-        for run in (edges[a : a + size] for size in (2, 3) for a in range(len(edges) - size + 1)):
+        for run in (edges[a : a + size] for size in (1, 2, 3) for a in range(len(edges) - size + 1)):
             for words in itertools.product(*(fillings(graph, edge) for edge in run)):
                 if len(residues := [r for word, _ in words for r in word]) == 3:
                     key = (pack(np.array([residues]))[0], *(edge[0] for edge in run), run[-1][1])
@@ -94,6 +97,14 @@ def test_a_star_is_read_from_the_n_terminus_and_its_gap_is_filled(mirrored):
     assert paths[0][1] == "TEVA[310.1]LDMPER"
     assert {"VAFYLD", "VAYFLD", "LDMPER"} <= set(tags)
     assert len(set(tags)) == len(tags) <= 100
+
+
+def test_three_residues_without_peaks_are_filled_only_at_a_terminus():
+    ladder, parent = prefixes("GASFYWE"), ideal_spectra("GASFYWE").parent[0]
+    for kept, is_found in (([2, 3, 4, 5], True), ([0, 3, 4, 5], False)):
+        star = PrmSpectra.of_rows([parent], [(ladder[kept], np.full(4, 6.0))])
+        readings, _ = sequence_spectra(star, star, 0.5, ALPHABET, NetworkSettings(), LocalExecutor(1), silent)
+        assert ("GASFYW" in spell_tags(readings.tag, 6)) == is_found
 
 
 def index_of(*sequences):
