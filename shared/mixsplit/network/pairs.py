@@ -6,7 +6,7 @@ the pair stand out among all the pairs of the sample.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from mixsplit.execution import Executor, Message, Task
 from mixsplit.network.alignment import align, diagonal_points
 from mixsplit.network.residues import Alphabet, alphabet_in
 from mixsplit.network.settings import NetworkSettings
-from mixsplit.network.significance import KINSHIP, LOOSEST, fit_null, pair_q_values
+from mixsplit.network.significance import LOOSEST, fit_null, least_null, pair_q_values
 from mixsplit.network.spectra import MEAN_RESIDUE, Flat, PrmSpectra, batches, number_in, spectra_in
 from mixsplit.peptide import WATER
 from mixsplit.progress import Progress
@@ -26,6 +26,9 @@ from mixsplit.tolerance import MAX_DA
 PAIRED_PER_RESIDUE = 5
 BLOCK = 800
 NULL_SAMPLE = 20_000
+DISPLACEMENTS = (7.0, 9.0, 11.0, 13.0, 21.0, 23.0, 25.0, 31.0)
+"""Distances in Da at which a fragment has no satellite."""
+DISPLACED_SAMPLE = 500
 ALIGNED_PER_SPECTRUM = 60
 """About this many unrelated partners of a spectrum are aligned, however large the sample."""
 
@@ -70,7 +73,8 @@ def find_pairs(
     if not possible:
         return Pairs.of(), 0, 0
     sample = _sample(spectra, first, last, tolerance, alphabet, settings.seed)
-    null = fit_null(sample.score)
+    least = least_null(_displaced_scores(spectra, sample, tolerance, alphabet))
+    null = fit_null(sample.score, least)
     spared = 1 - ALIGNED_PER_SPECTRUM * len(spectra) / possible
     common = {
         "alphabet": alphabet.arrays(),
@@ -78,7 +82,7 @@ def find_pairs(
         "max_shift": settings.max_shift,
         "min_ratio": settings.min_ratio,
         "min_sum": float(np.quantile(sample.light_ratio + sample.heavy_ratio, spared)) if spared > 0 else 0.0,
-        "min_score": max(null.score_at(LOOSEST), KINSHIP.score_at(LOOSEST)),
+        "min_score": max(null.score_at(LOOSEST), least.score_at(LOOSEST)),
     }
     blocks = list(_block_pairs(first, last))
     tasks = (
@@ -97,7 +101,7 @@ def find_pairs(
         progress("Finding pairs", len(parts), len(blocks))
     pairs = Pairs.concatenate(parts)
     pairs = pairs.take(np.flatnonzero(differ(pairs.light, pairs.heavy)))
-    p_values = np.maximum(null.p_values(pairs.score), KINSHIP.p_values(pairs.score))
+    p_values = np.maximum(null.p_values(pairs.score), least.p_values(pairs.score))
     pairs.q_value[:] = pair_q_values(pairs.light, pairs.heavy, p_values, first, last)
     order = np.lexsort((pairs.heavy, pairs.light))
     return pairs.take(order[pairs.q_value[order] <= settings.pair_fdr]), possible, aligned
@@ -123,6 +127,13 @@ def _sample(
     drawn = np.random.default_rng(seed).choice(ends[-1], min(ends[-1], NULL_SAMPLE), replace=False)
     light = np.searchsorted(ends, drawn, "right")
     return score_pairs(spectra, spectra, light, last[light] - (ends[light] - drawn), tolerance, alphabet)
+
+
+def _displaced_scores(spectra: PrmSpectra, sample: Pairs, tolerance: float, alphabet: Alphabet) -> Floats:
+    """Score some pairs with the heavier spectrum's peaks moved, so that they match by chance alone."""
+    light, heavy = (spectra.take(rows[:DISPLACED_SAMPLE]) for rows in (sample.light, sample.heavy))
+    moved, rows = (replace(heavy, mass=heavy.mass + step) for step in DISPLACEMENTS), np.arange(len(light))
+    return np.concatenate([score_pairs(light, one, rows, rows, tolerance, alphabet).score for one in moved])
 
 
 def pair_batch(message: Message) -> Message:

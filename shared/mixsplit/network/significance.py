@@ -1,13 +1,13 @@
 """The significance test of spectral pairs: which scores stand out among all the pairs of a sample."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
 from mixsplit.arrays import Bools, Floats, Ints
 
 PRIOR_PAIRS = 500
-"""A fit to few pairs leans on `KINSHIP`, which counts for this many."""
+"""A fit to few pairs leans on `least_null`, which counts for this many."""
 LOOSEST = 0.01
 """No pair is accepted that chance gives with a higher probability."""
 HINT = 0.2
@@ -34,18 +34,30 @@ KINSHIP = Null(1.0, 0.29)
 """The least that chance gives at any resolution: unrelated peptides share a few residues at their ends."""
 
 
-def fit_null(scores: Floats) -> Null:
-    """Fit the median and the 85th percentile of sampled pairs, most of which are unrelated.
+def least_null(displaced: Floats) -> Null:
+    """Return what chance gives at least, from the scores of pairs whose peaks were moved apart.
 
-    Scores that `KINSHIP` calls significant are left out, so that true pairs do not hide each other.
+    Only at wide tolerances is that more than `KINSHIP`.
     """
-    ordinary = scores[scores < KINSHIP.score_at(LOOSEST / 10)]
+    return Null(*np.maximum(_quantile_fit(displaced), astuple(KINSHIP)))
+
+
+def fit_null(scores: Floats, least: Null) -> Null:
+    """Fit the scores of sampled pairs, most of which are unrelated.
+
+    Those that ``least`` calls significant are left out, so that true pairs do not hide each other.
+    """
+    ordinary = scores[scores < least.score_at(LOOSEST / 10)]
     if not len(ordinary):
-        return KINSHIP
-    middle, upper = np.quantile(ordinary, [0.5, 0.85])
-    fitted = np.array([middle, (upper - middle) / np.log(0.85 / 0.15)])
+        return least
     trust = len(ordinary) / (len(ordinary) + PRIOR_PAIRS)
-    return Null(*(trust * fitted + (1 - trust) * np.array([KINSHIP.location, KINSHIP.scale])))
+    return Null(*(trust * _quantile_fit(ordinary) + (1 - trust) * np.array(astuple(least))))
+
+
+def _quantile_fit(scores: Floats) -> Floats:
+    """Return the location and scale that give the median and the 85th percentile."""
+    middle, upper = np.quantile(scores, [0.5, 0.85])
+    return np.array([middle, (upper - middle) / np.log(0.85 / 0.15)])
 
 
 def benjamini_hochberg(p_values: Floats, tests: int) -> Floats:

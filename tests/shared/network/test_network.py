@@ -112,6 +112,15 @@ def test_ion_trap_spectra_without_charges_or_accurate_masses(tmp_path):
         assert clusters.component[title] > 0
 
 
+@pytest.mark.parametrize("tolerance", ["0.5Da", "1Da", "2Da"])
+def test_a_wide_tolerance_does_not_pair_strangers(sample, tolerance):
+    settings = NetworkSettings(fragment_tolerance=tolerance, max_tags=1)
+    table = spectral_network(sample[0], settings=settings).to_pandas("pairs")
+    is_false = table.spectrum_a.str.startswith("stranger") | table.spectrum_b.str.startswith("stranger")
+    assert is_false.sum() <= 1
+    assert len(table) >= 5
+
+
 def test_one_peptide_under_two_precursors_is_no_pair(tmp_path):
     entry = write_run(tmp_path / "run.mgf", {"plain": IONS["plain"]}).read_text()
     mz = parse_peptide(IONS["plain"][0]).mz(2)

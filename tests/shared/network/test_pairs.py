@@ -4,7 +4,7 @@ from scipy.stats import false_discovery_control
 
 from mixsplit.network.pairs import correlated, score_pairs
 from mixsplit.network.residues import Alphabet, Chemistry
-from mixsplit.network.significance import benjamini_hochberg, fit_null, pair_q_values
+from mixsplit.network.significance import KINSHIP, benjamini_hochberg, fit_null, pair_q_values
 from mixsplit.network.stars import orient
 from mixsplit.peptide import WATER
 from tests.shared.network.sample import ideal_spectra, prefixes, random_spectra
@@ -44,7 +44,7 @@ def test_the_ratios_are_those_of_the_correlation_score():
 
 def test_the_null_is_fitted_despite_true_pairs():
     rng = np.random.default_rng(1)
-    null = fit_null(np.r_[rng.logistic(1.4, 0.2, 20_000), rng.normal(7, 1, 4000)])
+    null = fit_null(np.r_[rng.logistic(1.4, 0.2, 20_000), rng.normal(7, 1, 4000)], KINSHIP)
     assert (null.location, null.scale) == pytest.approx((1.4, 0.2), abs=0.02)
     assert null.p_values(np.array([null.score_at(1e-4)])) == pytest.approx([1e-4])
 
