@@ -2,7 +2,8 @@
 
     python benchmarks/accuracy.py [NAME=VALUE ...]
 
-Settings may be changed as in ``count_relatives=false``. The data and the scorer are read from ../shared.
+Each set is searched as it is, and again made noisier. Settings may be changed as in ``count_relatives=false``.
+The data and the scorer are read from ../shared.
 """
 
 import json
@@ -10,20 +11,45 @@ import statistics
 import subprocess
 import sys
 import tempfile
+from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
+import numpy as np
+
 import mixsplit
+from mixsplit.formats.mgf import write_mgf
+from mixsplit.formats.runs import read_run
+from mixsplit.skips import Skips
+from mixsplit.spectrum import Peaks
 
 REFERENCE = Path(__file__).resolve().parents[2] / "shared"
 SETS = ("iontrap", "orbitrap")
+ADDED_ERROR = {"iontrap": 0.1, "orbitrap": 0.004}
 
 
-def score_set(name, **changes):
+def noisier(spectra, error):
+    """Drop a fifth of the peaks, blur the rest, and add as many weak ones drawn from the other spectra."""
+    rng, everyones = np.random.default_rng(0), np.concatenate([spectrum.peaks.mz for spectrum in spectra])
+    for spectrum in spectra:
+        mz, intensity = spectrum.peaks
+        kept, count = rng.random(len(mz)) < 0.8, len(mz)
+        noise = np.quantile(intensity, 0.25) * rng.lognormal(0, 0.7, count)
+        intensity = np.r_[(intensity * rng.lognormal(0, 0.4, count))[kept], noise]
+        mz = np.r_[mz[kept], rng.choice(everyones, count)] + rng.normal(0, error, len(intensity))
+        yield replace(spectrum, peaks=Peaks(np.sort(mz), intensity[np.argsort(mz)]))
+
+
+def score_set(name, noisy=False, **changes):
     """Return the scorer's figures for an open search of one set."""
     folder = REFERENCE / "data/mixtures" / name
     settings = mixsplit.SearchSettings(**{"window": "open", "fdr": 1, **changes})
-    result = mixsplit.search(folder / "queries.mgf.gz", folder / "library.msp.gz", settings=settings)
     with tempfile.TemporaryDirectory() as scratch:
+        run = folder / "queries.mgf.gz"
+        if noisy:
+            spectra, run = list(read_run(run, Skips())), Path(scratch, "noisy.mgf")
+            write_mgf(run, noisier(spectra, ADDED_ERROR[name]))
+        result = mixsplit.search(run, folder / "library.msp.gz", settings=settings)
         result.write_tsv(table := Path(scratch, "result.tsv"))
         scorer = [sys.executable, REFERENCE / "judge/score_mixtures.py", folder / "truth.tsv", table]
         return json.loads(subprocess.check_output(scorer))
@@ -39,8 +65,9 @@ def bsa_count(seed, **changes):
 
 def main(words):
     changes = {name: json.loads(value) for name, value in (word.split("=") for word in words)}
-    for name in SETS:
-        figures = score_set(name, **changes)
+    for noisy, name in product((False, True), SETS):
+        figures = score_set(name, noisy, **changes)
+        name += ", noisier" * noisy
         print(f"\n| {name} | {' | '.join(figures['both'])} |\n|---|{'---|' * len(figures['both'])}")
         for row in ("top_pair", "both"):
             print(f"| {row} | {' | '.join(map(str, figures[row].values()))} |")

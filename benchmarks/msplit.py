@@ -58,17 +58,22 @@ def ranked(spectra, targets, parameters):
     return queries, np.take_along_axis(lists.rows[:, BY_PROJECTED_COSINE], order, 1)
 
 
-def iterative_second(spectra, targets, matches, parameters):
-    """Return the best entry once the peaks of the best one are removed."""
-    kept = np.ones(len(spectra.mz), bool)
-    for spectrum, entry in enumerate(matches.entry[:, 0]):
-        peaks = matches.peak[spectrum, 0, : np.diff(targets.peak_offsets[entry : entry + 2])[0]]
-        kept[spectra.peak_offsets[spectrum] + peaks[peaks >= 0]] = False
-    left = {"mz": spectra.mz[kept], "intensity": spectra.intensity[kept]}
-    offsets = np.r_[0, np.cumsum(kept)][spectra.peak_offsets]
-    return ranked(spectra.of(**{**spectra.arrays(), **left, "peak_offsets": offsets}), targets, parameters)[
-        1
-    ][:, 0]
+def iterative(spectra, targets, parameters, by_cosine):
+    """Return the best entry, and the best once its peaks are removed: by projected cosine, or by cosine."""
+    found = []
+    for _ in range(2):
+        queries, candidates = ranked(spectra, targets, parameters)
+        matches = match_candidates(queries, targets.fragments, candidates)
+        slots = matches.cosine.argmax(axis=1) * by_cosine
+        found.append(candidates[np.arange(len(slots)), slots])
+        kept = np.ones(len(spectra.mz), bool)
+        for spectrum, slot in enumerate(slots):
+            hits = matches.hit[spectrum, slot, : matches.hit_count[spectrum, slot]]
+            kept[spectra.peak_offsets[spectrum] + matches.peak[spectrum, slot, hits]] = False
+        offsets = np.r_[0, np.cumsum(kept)][spectra.peak_offsets]
+        left = {"mz": spectra.mz[kept], "intensity": spectra.intensity[kept], "peak_offsets": offsets}
+        spectra = spectra.of(**{**spectra.arrays(), **left})
+    return found
 
 
 def experiment(targets, sequences, spectra, cases, parameters):
@@ -99,14 +104,15 @@ def experiment(targets, sequences, spectra, cases, parameters):
         for true in (a, b)
     ]
     worst = np.maximum(*ranks)
-    iterative = right(candidates[:, 0], iterative_second(spectra, targets, matches, parameters))
+    in_turn = [right(*iterative(spectra, targets, parameters, by_cosine)) for by_cosine in (False, True)]
     return {
         "right pair, branch and bound (%)": f"{100 * right(first, second).mean():.1f}",
-        "right pair, iterative (%)": f"{100 * iterative.mean():.1f}",
+        "right pair, iterative by projected cosine (%)": f"{100 * in_turn[0].mean():.1f}",
+        "right pair, iterative by cosine (%)": f"{100 * in_turn[1].mean():.1f}",
         "log2 alpha error, optimal cosine": errors(pairs["alpha_cosine"]),
         "log2 alpha error, residual": errors(pairs["alpha_residual"]),
-        "both in the filter's top 10 / 64 / 500 (%)": " / ".join(
-            f"{100 * (worst <= k).mean():.0f}" for k in (10, 64, 500)
+        "both in the filter's top 10 / 32 / 500 (%)": " / ".join(
+            f"{100 * (worst <= k).mean():.0f}" for k in (10, 32, 500)
         ),
         "pairs evaluated, median / most": f"{np.median(pairs['evaluated']):.0f} / {pairs['evaluated'].max()}",
     }

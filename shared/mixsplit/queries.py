@@ -118,8 +118,8 @@ def find_peak(query: Queries, mz: float) -> int:
 @lean
 def _fill_order(level: Floats32, order: Array) -> None:
     """Sort by counting each peak's betters, which vectorises; equal peaks take the next free places."""
-    for place in range(len(order)):
-        order[place] = len(order)
+    for free in range(len(order)):
+        order[free] = len(order)
     for peak, ours in enumerate(level):
         place = np.int32(0)
         for other in range(len(level)):

@@ -3,6 +3,7 @@
 They can be called only from kernels, and check no bounds.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from mixsplit.compiled import lean
 
 LANES = 64
 _LANE = ir.IntType(32)
+_intrinsic: Callable[[Callable[..., Any]], Callable[..., None]] = intrinsic
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, place: Any, lanes: int) -> Any:
@@ -23,7 +25,7 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, place: Any, lane
     return builder.bitcast(builder.gep(data, [place]), ir.VectorType(element, lanes).as_pointer())
 
 
-@intrinsic
+@_intrinsic
 def best_sums(_: Any, best: Any, start: Any, gains: Any, steps: Any) -> Any:
     """Set ``best[i] = max(best[i], gains[a, i] + best[i + steps[a]] over all a)`` for `LANES` places.
 
@@ -49,7 +51,7 @@ def best_sums(_: Any, best: Any, start: Any, gains: Any, steps: Any) -> Any:
     return types.void(types.int32[::1], types.int64, types.int16[:, ::1], types.int64[::1]), build
 
 
-@intrinsic
+@_intrinsic
 def add_to_row(_: Any, sums: Any, row: Any, first: Any, second: Any, third: Any) -> Any:
     """Add three numbers to the first three of a row's four."""
 

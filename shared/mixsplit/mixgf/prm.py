@@ -105,9 +105,8 @@ def _fill_odds(table: Floats, count: int, span: float, width: float, odds: Float
         absent += min(np.log(missing), 0.0)
         for rank in range(RANK_CLASSES):
             peaks = max(min(2 << rank, count + 2 - (2 << rank)), 1 << rank)
-            odds[ion, rank] = max(
-                quick_log(np.float32(table[ion, rank] / (peaks * chance) / min(missing, 1.0))), 0.0
-            )
+            ratio = table[ion, rank] / (peaks * chance) / min(missing, 1.0)
+            odds[ion, rank] = quick_log(np.float32(max(ratio, 1.0)))
         odds[ion, MISSING] = 0.0
     return absent
 
