@@ -171,9 +171,11 @@ def _selected_ion_probe(
     _, distinct = np.unique(probe.entries.precursor_mz[is_first], return_index=True)
     errors = probe.components["precursor_error_ppm"][is_first][distinct].astype(np.float64)
     errors = errors[np.isfinite(errors)]
-    if len(errors) < FEWEST_PER_RUN or spread_of(errors - np.median(errors)) > SELECTED_ION_PPM / 6:
+    if len(errors) < FEWEST_MATCHES:
         return None
-    return probe
+    # By chance, a quarter of the errors would be this close.
+    is_close = np.abs(errors - np.median(errors)) <= SELECTED_ION_PPM / 4
+    return probe if is_close.mean() >= 0.8 else None
 
 
 def _best_probe(spectra: Spectra, start: Parameters, given: Tolerance | None, search: Search) -> _Probe:

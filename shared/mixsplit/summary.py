@@ -71,8 +71,8 @@ def _charge_lines(outcome: Outcome) -> list[str]:
     if outcome.manifest.kind != PEPTIDES or not outside:
         return []
     return [
-        f"{outside:,} spectra state a precursor charge outside the index's {low} to {high}; "
-        "see --min-charge and --max-charge."
+        f"Spectra whose stated charge is outside the index's {low} to {high}: {outside:,}. "
+        "See --min-charge and --max-charge."
     ]
 
 

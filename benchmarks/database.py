@@ -1,0 +1,151 @@
+"""A search with only a FASTA file, against Comet: counts, agreement, entrapment, time and memory.
+
+    python benchmarks/database.py [bsa] [counts] [yeast] [shuffled] [speed]
+
+Without a word, all parts are run. The data is read from ../shared; `speed` needs Debian's comet-ms.
+"""
+
+import gzip
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import mixsplit
+from mixsplit.formats.fasta import read_fasta
+from mixsplit.formats.mgf import write_mgf
+from mixsplit.formats.runs import read_run
+from mixsplit.skips import Skips
+
+DATA = Path(__file__).resolve().parents[2] / "shared/data"
+HEK, HUMAN = sorted(DATA.glob("hek/hek?.mzML")), DATA / "fasta/human.fasta.gz"
+MIXSPLIT = Path(sys.executable).with_name("mixsplit")
+COMET_SETTINGS = {
+    "database_name": "human.fasta",
+    "decoy_search": 1,
+    "num_threads": 1,
+    "allowed_missed_cleavage": 1,
+    "isotope_error": 1,
+    "fragment_bin_tol": 0.02,
+    "fragment_bin_offset": 0.0,
+    "theoretical_fragment_ions": 0,
+    "num_output_lines": 1,
+}
+"""With its defaults (20 ppm, Carbamidomethyl C, Oxidation M), those of the reference results."""
+
+
+def describe(table):
+    first = table.component == 1
+    return (
+        f"{first.sum()} first and {(~first).sum()} later components, "
+        f"{table.sequence.nunique()} sequences ({table.sequence[first].nunique()} as first components)"
+    )
+
+
+def comet_matches():
+    """Return Comet's accepted sequence for each run and spectrum, with L for I."""
+    pattern = r'spectrum_reference="([^"]*)"[^>]*>\s*<PeptideHit[^>]*sequence="([^"]*)"'
+    return {
+        (run.name, spectrum): re.sub(r"\(.*?\)|\.", "", peptide).replace("I", "L")
+        for run in HEK
+        for spectrum, peptide in re.findall(pattern, run.with_suffix(".comet.idXML").read_text())
+    }
+
+
+def bsa(_):
+    found = mixsplit.search(sorted(DATA.glob("bsa/BSA?.mzML.gz")), fasta=DATA / "fasta/contaminants.fasta")
+    table = found.to_pandas()
+    print(f"BSA: {describe(table)}; {table.proteins.str.contains('ALBU_BOVIN').sum()} are of albumin")
+
+
+def counts(_):
+    found, theirs = mixsplit.search(HEK, fasta=HUMAN), comet_matches()
+    table = found.to_pandas()
+    ours = table.sequence.str.replace("I", "L").groupby([table.run, table.spectrum_id]).agg(set)
+    agreed = [theirs[key] in sequences for key, sequences in ours.items() if key in theirs]
+    print(f"MixSplit: {describe(table)}")
+    print(f"Protein groups at q <= 0.01: {(found.to_pandas('proteins').q_value <= 0.01).sum()}")
+    print(f"Comet: {len(theirs)} matches, {len(set(theirs.values()))} sequences")
+    print(f"Agreement: {sum(agreed)} of {len(agreed)} spectra, {np.mean(agreed):.1%}")
+
+
+def entrapment(folder, foreign):
+    """Print the error that hits to foreign proteins alone imply: they are r / (1 + r) of the wrong hits."""
+    index = folder / "index.mixlib"
+    own, both = (
+        mixsplit.build_library([], index, fasta=files)["details"]["target_sequences"]
+        for files in ([HUMAN], [HUMAN, foreign])
+    )
+    ratio, human = (both - own) / own, {protein.accession for protein in read_fasta(HUMAN)}
+    table = mixsplit.search(HEK, index, settings=mixsplit.SearchSettings(fdr=0.05)).to_pandas()
+    table["is_foreign"] = [human.isdisjoint(names.split(";")) for names in table.proteins]
+    print(f"Entrapment with {foreign.name}, r = {ratio:.3f}")
+    for level in (0.01, 0.05):
+        passed = table[table.q_value <= level]
+        for kind, rows in (("first", passed[passed.component == 1]), ("later", passed[passed.component > 1])):
+            error = rows.is_foreign.mean() * (1 + 1 / ratio)
+            print(f"  q <= {level}, {kind}: {rows.is_foreign.sum()} of {len(rows)}, error {error:.2%}")
+
+
+def yeast(folder):
+    entrapment(folder, DATA / "fasta/yeast.fasta.gz")
+
+
+def shuffled(folder):
+    """Entrap with a shuffle of each human protein that keeps its cleavage sites: the counts are larger."""
+    rng, path = np.random.default_rng(1), folder / "scrambled-human.fasta"
+    with path.open("w") as file:
+        for number, protein in enumerate(read_fasta(HUMAN)):
+            letters = np.frombuffer(protein.sequence.encode(), np.uint8).copy()
+            free = ~np.isin(letters, list(b"KRP"))
+            letters[free] = rng.permutation(letters[free])
+            file.write(f">FOREIGN{number}\n{letters.tobytes().decode()}\n")
+    entrapment(folder, path)
+
+
+def timed(folder, *words):
+    """Run a command, and return its wall and CPU seconds and its peak memory in GiB."""
+    start = time.perf_counter()
+    process = subprocess.Popen(words, cwd=folder, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        sys.exit(f"{words[0]} failed")
+    return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 2**20
+
+
+def speed(folder):
+    """Time both on one thread. Comet reads its FASTA anew for each file, so it gets all spectra in one."""
+    write_mgf(folder / "all.mgf", [spectrum for run in HEK for spectrum in read_run(run, Skips())], [])
+    (folder / "human.fasta").write_bytes(gzip.decompress(HUMAN.read_bytes()))
+    subprocess.run(["comet-ms", "-p"], cwd=folder, stdout=subprocess.DEVNULL, check=False)
+    text = (folder / "comet.params.new").read_text()
+    for name, value in COMET_SETTINGS.items():
+        text = re.sub(rf"(?m)^{name} =.*", f"{name} = {value}", text)
+    (folder / "comet.params").write_text(text)
+
+    search = (MIXSPLIT, "search", "--threads", "1", "--broker", "none", "-o", "out.idXML", "--fasta")
+    timed(folder, *search, DATA / "fasta/contaminants.fasta", HEK[0], "--fdr", "1")  # compiles the kernels
+    figures = {
+        "MixSplit, index and search": timed(folder, *search, HUMAN, *HEK),
+        "comet-ms": timed(folder, "comet-ms", "all.mgf"),
+    }
+    if "<search_hit" not in (folder / "all.pep.xml").read_text():
+        sys.exit("comet-ms searched nothing")
+    print(pd.DataFrame(figures, ["wall s", "CPU s", "peak GiB"]).T.round(2))
+
+
+PARTS = {part.__name__: part for part in (bsa, counts, yeast, shuffled, speed)}
+
+if __name__ == "__main__":
+    if not set(sys.argv[1:]) <= set(PARTS):
+        sys.exit(__doc__)
+    for word in sys.argv[1:] or PARTS:
+        with tempfile.TemporaryDirectory() as scratch:
+            PARTS[word](Path(scratch))
