@@ -16,6 +16,7 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import mixsplit
 from mixsplit.formats.mgf import write_mgf
@@ -52,7 +53,14 @@ def score_set(name, noisy=False, **changes):
         result = mixsplit.search(run, folder / "library.msp.gz", settings=settings)
         result.write_tsv(table := Path(scratch, "result.tsv"))
         scorer = [sys.executable, REFERENCE / "judge/score_mixtures.py", folder / "truth.tsv", table]
-        return json.loads(subprocess.check_output(scorer))
+        figures = json.loads(subprocess.check_output(scorer))
+    truth, found = pd.read_csv(folder / "truth.tsv", sep="\t"), result.to_pandas()
+    hits = found[(found.q_value <= 0.01) & ~found.is_decoy].merge(
+        truth[truth.kind == "none"], on="spectrum_id"
+    )
+    # As for the scorer, a peptide this near to a source's precursor may really have been isolated with it.
+    is_near = hits[["first_mz", "second_mz"]].sub(hits.peptide_mz, axis=0).abs().min(axis=1) <= 2.5
+    return {**figures, "none_false": int((~is_near).sum()), "none_unjudged": int(is_near.sum())}
 
 
 def bsa_count(seed, **changes):
@@ -73,9 +81,8 @@ def main(words):
             print(f"| {row} | {' | '.join(map(str, figures[row].values()))} |")
         errors = [f"{mean:+.2f} ({spread:.2f})" for mean, spread in figures["alpha_log2"].values()]
         print(f"| alpha_log2 mean (sd) | {' | '.join(errors)} | | |\n")
-        print(
-            ", ".join(f"{key} {figures[key]}" for key in ("single", "false_first", "false_later", "unjudged"))
-        )
+        totals = ("single", "false_first", "false_later", "unjudged", "none_false", "none_unjudged")
+        print(", ".join(f"{key} {figures[key]}" for key in totals))
     counts = [bsa_count(seed, **changes) for seed in range(1, 6)]
     print(f"\nBSA first components, seeds 1 to 5: {counts}, median {statistics.median(counts)}")
 

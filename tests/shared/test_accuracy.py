@@ -28,6 +28,7 @@ def test_mixtures(name):
     assert figures["both"]["faint 0.2"] >= faint[0]
     assert figures["both"]["faint 0.1"] >= faint[1]
     assert max(figures["false_first"], figures["false_later"]) <= false
+    assert figures["none_false"] <= 4, "of 200 spectra whose own peptides the library lacks"
 
 
 def test_bsa():
