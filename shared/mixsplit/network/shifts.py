@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 from functools import cache
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, product
 
 import numpy as np
 
@@ -23,7 +23,15 @@ ADDUCTS = frozenset({
     "Didehydro", "Nitro", "Hex", "DTT", "CarbamidomethylDTT", "Cysteinyl", "Glutathione", "Delta:H(2)C(2)",
 })  # fmt: skip
 """Few searches look for these, but samples often hold them, so they go before the rest of Unimod."""
-_COSTS = {"isotope": 0.0, "common": 0.0, "adduct": 1.0, "residues": 1.5, "unimod": 3.5, "label": 2.0}
+_COSTS = {
+    "isotope": 0.0,
+    "common": 0.0,
+    "adduct": 1.0,
+    "residues": 1.5,
+    "slip": 2.0,
+    "unimod": 3.5,
+    "label": 2.0,
+}
 _CAM = unimod.COMMON[0].modification
 
 
@@ -63,6 +71,9 @@ def _catalogue() -> _Catalogue:
         for letters in combinations_with_replacement(residues, size):
             mass, cost = sum(map(residues.__getitem__, letters)), _COSTS["residues"] * (size - 1)
             rows.append((mass, cost, "+".join(letters), "residues"))
+    for record, sign in product(unimod.COMMON[:4], (1, -1)):
+        mass, name = record.modification.mass + sign * ISOTOPE_STEP, record.modification.name
+        rows.append((mass, _COSTS["slip"], f"{name} with isotope error", "modification"))
     common = {record.modification: rank for rank, record in enumerate(unimod.COMMON)}
     rest = (record.modification for record in unimod.all_records())
     for known in dict.fromkeys([*common, *(known for known in rest if not is_label(known))]):

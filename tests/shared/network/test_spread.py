@@ -77,5 +77,6 @@ def test_peaks_of_the_histogram_are_named_from_unimod_or_as_residues():
         (1, "unknown"),
     ]
     assert [shifts[n].names[0] for n in (0, 1, 3)] == ["Oxidation", "L", "Cation:Na"]
+    assert name_shifts(np.array([16.998]), 0.01)[0][0].names[0] == "Oxidation with isotope error"
     assert {"G+L", "A+V"} <= set(shifts[2].names)
     assert [shifts[peak].mass for peak in peak_of] == pytest.approx(differences, abs=0.002)
