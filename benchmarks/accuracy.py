@@ -2,8 +2,8 @@
 
     python benchmarks/accuracy.py [NAME=VALUE ...]
 
-Each set is searched as it is, and again made noisier. Settings may be changed as in ``count_relatives=false``.
-The data and the scorer are read from ../shared.
+Each set is searched as it is, and again made noisier. Settings may be changed, as in
+``count_relatives=false``. The data and the scorer are read from ../shared.
 """
 
 import json

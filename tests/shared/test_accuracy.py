@@ -28,7 +28,7 @@ def test_mixtures(name):
     assert figures["both"]["faint 0.2"] >= faint[0]
     assert figures["both"]["faint 0.1"] >= faint[1]
     assert max(figures["false_first"], figures["false_later"]) <= false
-    assert figures["none_false"] <= 4, "of 200 spectra whose own peptides the library lacks"
+    assert figures["none_false"] <= 10, "1% of all accepted would be 19"
 
 
 def test_bsa():

@@ -11,7 +11,7 @@ import numpy as np
 
 from mixsplit import limits
 from mixsplit.arrays import Array, Floats
-from mixsplit.compiled import lean
+from mixsplit.compiled import as_bool, as_int, lean
 from mixsplit.errors import InputError
 from mixsplit.formats.text import Block, quote
 from mixsplit.outputs import StrPath
@@ -128,7 +128,7 @@ def _are_clean(mz: Floats, intensity: Floats, max_mz: float, max_intensity: floa
 @lean
 def _read_lines(data: Array, mz: Floats, intensity: Floats, all_columns: bool) -> tuple[int, int]:
     """Fill the arrays from peak lines. Return the count, and the offset of the first other line."""
-    count = at = 0
+    count = at = as_int(0)
     while at < len(data) and count < len(mz):
         # Most lines are two plain decimals, and this way through them is three times faster.
         mz[count], end = _read_plain_decimal(data, at)
@@ -176,7 +176,7 @@ def _read_plain_decimal(data: Array, start: int) -> tuple[float, int]:
 @lean
 def _read_pair(data: Array, start: int, all_columns: bool) -> tuple[float, float, int, bool]:
     """Return an m/z, an intensity, the offset after them (-1 if malformed), and whether a pair follows."""
-    mz, end, mz_mark = _read_number(data, start, True)
+    mz, end, mz_mark = _read_number(data, start, as_bool(True))
     at = _skip_blanks(data, end)
     separator = data[at]
     in_cells = separator in (_SEMICOLON, _COMMA)

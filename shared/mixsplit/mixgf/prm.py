@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mixsplit.arrays import Array, Floats, Floats32
-from mixsplit.compiled import lean
+from mixsplit.compiled import as_int, lean
 from mixsplit.mixgf.ion_model import (
     HIGH,
     ION_CHARGES,
@@ -73,7 +73,7 @@ def empty_prm(largest_mass: float, most_peaks: int) -> Prm:
     return Prm(
         np.empty(size, np.float32),
         np.empty(size, np.float32),
-        np.empty(most_peaks, np.uint32),
+        np.empty(most_peaks, np.int32),
         odds,
         proposals,
     )
@@ -124,7 +124,7 @@ def _add_support(query: Queries, prm: Prm, count: int, ion: int, mass: float) ->
         if is_occupied(query.occupied, bits[place]):
             peak = peak_at(query, mz[place])
             if peak != NO_PEAK and peak != peaks[place]:
-                scores[place] += odds[prm.rank[peak]]
+                scores[place] += odds[np.uint32(prm.rank[peak])]
 
 
 @lean
@@ -153,13 +153,13 @@ def fill_prm(query: Queries, level: Floats32, table: Floats, mass: float, charge
             place, fragment = np.uint64(count), (query.mz[peak] - PROTON) * ION_CHARGES[leader]
             prefix, score = (
                 mass - fragment if IS_SUFFIX[leader] else fragment,
-                prm.odds[leader, prm.rank[peak]],
+                prm.odds[leader, np.uint32(prm.rank[peak])],
             )
             prefixes[place], scores[place], peaks[place] = prefix, score, peak
             count += (score > 0) & (0 < nominal(prefix) < last)
         for ion in range(ION_COUNT):
             if ion != leader and ION_CHARGES[ion] <= charge:
-                _add_support(query, prm, count, ion, mass)
+                _add_support(query, prm, as_int(count), ion, mass)
         for proposal in range(count):
             node = np.uint64(nominal(prefixes[proposal]))
             if scores[proposal] > prm.score[node]:
