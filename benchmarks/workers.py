@@ -8,12 +8,12 @@ Redis and the workers run on this machine. Searches are whole commands, from sta
 
 import argparse
 import os
-import statistics
 import sys
 import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
@@ -78,16 +78,24 @@ def end(workers):
 
 def speed(bench, repeats):
     workers = bench.workers(*HALVES)
-    first = bench.timed()
-    rounds = [(bench.timed("--broker", "none", "--threads", 2), bench.timed()) for _ in range(repeats)]
-    local, remote = map(statistics.median, zip(*rounds, strict=True))
-    print(f"\n{'Search':<44}{'wall s':>8}{'ratio':>8}")
-    for name, seconds in (
+
+    def cpu():
+        return sum(os.times()[2:4]) + cpu_seconds([*workers, bench.cluster.redis])
+
+    def measured(*options):
+        before = cpu()
+        return bench.timed(*options), cpu() - before
+
+    first = measured()
+    rounds = [(measured("--broker", "none", "--threads", 2), measured()) for _ in range(repeats)]
+    local, remote = np.median(rounds, axis=0)
+    print(f"\n{'Search':<44}{'wall s':>8}{'ratio':>8}{'CPU s':>8}{'ratio':>8}")
+    for name, (wall, used) in (
         ("two local threads", local),
         ("two workers, half of the shards each", remote),
         ("the same, their first search", first),
     ):
-        print(f"{name:<44}{seconds:>8.2f}{seconds / local:>8.2f}")
+        print(f"{name:<44}{wall:>8.2f}{wall / local[0]:>8.2f}{used:>8.2f}{used / local[1]:>8.2f}")
     costs(bench, workers)
     end(workers)
 
@@ -125,9 +133,8 @@ def costs(bench, workers):
     for name, seconds in (("Redis", redis), ("client, while batches are out", feeding)):
         print(f"{name:<44}{seconds * 1e6:>8.1f}  {worker / seconds:.0f}")
     print(f"{'client, reading, error rates and writing':<44}{(client - feeding) * 1e6:>8.1f}")
-    print(
-        f"Redis moves {traffic / 1e3:.1f} kB per spectrum: 1 Gbit/s feeds {125e6 * worker / (traffic / 2):.0f}"
-    )
+    fed = 125e6 * worker / (traffic / 2)  # half of the traffic goes each way
+    print(f"Redis moves {traffic / 1e3:.1f} kB per spectrum: a link of 1 Gbit/s feeds {fed:.0f}")
 
 
 def memory(bench):
@@ -146,9 +153,15 @@ def memory(bench):
         end(workers)
 
 
+def finished_batches():
+    return len(list(cache_folder("journal").iterdir()))
+
+
 def faults(bench):
     cluster, workers = bench.cluster, bench.workers(*HALVES)
-    bench.timed()
+    client, counts = bench.search(), [0]
+    wait_for(lambda: counts.append(finished_batches()) or not client.running, "a first search", 3600)
+    bench.verify(client)
     undisturbed = bench.timed()
 
     def restart_worker(client):
@@ -168,7 +181,7 @@ def faults(bench):
     print(f"\n{'Fault in mid-search; the TSV stays the same':<44}{'s lost':>8}")
     for fault in (restart_worker, restart_redis, rerun_client):
         start, client = time.monotonic(), bench.search()
-        wait_for(lambda: len(list(cache_folder("journal").iterdir())) >= 30, "30 finished batches", 600)
+        wait_for(lambda: finished_batches() > max(counts) / 2, "half of the batches", 600)
         bench.verify(fault(client))
         print(f"{fault.__name__.replace('_', ' '):<44}{time.monotonic() - start - undisturbed:>8.1f}")
     end(workers)
