@@ -15,7 +15,7 @@ import mixsplit
 from tests.support import PROJECT, absent, read_tsv, run
 
 METADATA = tomllib.loads((PROJECT / "pyproject.toml").read_text(encoding="utf-8"))
-CLEAN = {"PYTHONPATH": "", "VIRTUAL_ENV": "", "MIXSPLIT_BROKER": ""}
+CLEAN = {"PYTHONPATH": "", "VIRTUAL_ENV": "", "MIXSPLIT_BROKER": "", "PYTHONDONTWRITEBYTECODE": ""}
 
 
 def online(*words):
