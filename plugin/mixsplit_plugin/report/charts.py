@@ -127,12 +127,11 @@ def _scores(axes: Axes, outcome: Outcome, rows: Bools, colour: str) -> bool:
         return False
     passing = score[outcome.accepted[rows]]
     low, high = np.percentile(score, [0.5, 99.5])
-    span = np.array([low - 0.1, max(high, passing.min() if len(passing) else high) + 0.1])
-    edges = np.linspace(*span, _BINS + 1)
-    if (
-        span[1] > 10 * _LINEAR_SCORES
-    ):  # The fixed score's long tail would squeeze the decoys into a bin or two.
-        edges = _LINEAR_SCORES * np.sinh(np.linspace(*np.arcsinh(span / _LINEAR_SCORES), _BINS + 1))
+    low, high = low - 0.1, max(high, passing.min() if len(passing) else high) + 0.1
+    edges = np.linspace(low, high, _BINS + 1)
+    if high > 10 * _LINEAR_SCORES:  # The fixed score's long tail would squeeze the decoys into a bin or two.
+        low, high = np.arcsinh([low / _LINEAR_SCORES, high / _LINEAR_SCORES])
+        edges = _LINEAR_SCORES * np.sinh(np.linspace(low, high, _BINS + 1))
         axes.set_xscale("asinh", linear_width=_LINEAR_SCORES)
         axes.set_xticks([-100, -30, -10, 0, 10, 30, 100, 300, 1000])
         axes.xaxis.set_major_formatter("{x:.0f}")
