@@ -1,5 +1,6 @@
 """``mixsplit plot``."""
 
+import random
 import xml.etree.ElementTree as ElementTree
 
 import numpy as np
@@ -12,6 +13,7 @@ from mixsplit import MixSplitError
 from mixsplit.mirror import outcome_mirrors
 from mixsplit.redraw import Choice, redraw
 from mixsplit_plugin.cli import cli
+from tests.mutation import mutated
 from tests.outcomes import simulated_search
 
 TITLE = '=$x^$ <b>&"\\alpha scan={}'
@@ -129,3 +131,15 @@ def test_mistakes_get_a_clear_error(search, frame, words, message):
     with pytest.raises(MixSplitError, match=message):
         plot(*words.split())
     assert not list(folder.glob("*out*"))
+
+
+def test_a_damaged_table_is_drawn_or_refused(search, tmp_path):
+    folder, draw, outcomes = search[0], random.Random(8), set()
+    content = b"".join((folder / "result.tsv").read_bytes().splitlines(keepends=True)[:4])
+    for number in range(120):
+        (table := tmp_path / f"{number}.tsv").write_bytes(mutated(content, draw))
+        try:
+            outcomes.add(bool(redraw(table, folder / "a.mgf", [], Choice(None, None, 1)).facts))
+        except MixSplitError:
+            outcomes.add("refused")
+    assert outcomes == {True, "refused"}

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import random
 import sys
 from dataclasses import dataclass
 
@@ -15,6 +16,7 @@ from mixsplit_plugin.command import Command, Port
 from mixsplit_plugin.commands import COMMANDS
 from mixsplit_plugin.console import LOGGERS
 from mixsplit_plugin.topp import tool
+from tests.mutation import mutated
 from tests.openms_support import openms_share
 from tests.support import run
 
@@ -251,3 +253,12 @@ def test_the_log_is_appended_to(toy, tmp_path):
 def test_search_needs_a_library_or_proteins(tmp_path):
     done = run("MixSplitSearch", "-in", "a.mzML", "-out", "a.idXML", check=False, cwd=tmp_path)
     assert (done.returncode, done.stderr) == (7, "Error: one of -lib, -fasta is required\n")
+
+
+def test_a_damaged_ini_is_used_or_refused(toy, tmp_path):
+    assert toy("-write_ini", "whole.ini") == 0
+    content, draw, codes = (tmp_path / "whole.ini").read_bytes(), random.Random(5), set()
+    for number in range(200):
+        (tmp_path / f"{number}.ini").write_bytes(mutated(content, draw))
+        codes.add(toy("-ini", f"{number}.ini", "-write_ini", "out.ini"))
+    assert {0, 3} <= codes <= {0, 3, 4, 6}

@@ -83,6 +83,10 @@ def read_assay_table(path: StrPath) -> Iterator[Draft]:
     offsets = offsets_of(np.bincount(owners, minlength=len(precursors))).tolist()
     has_mz = any(_has_value(cells.precursor) for cells in precursors)
     has_peptides = any(_has_value(cells.peptide) or _has_value(cells.sequence) for cells in precursors)
+    if precursors and not has_peptides:
+        log.warning(
+            "%s has no peptides in a column such as ModifiedPeptideSequence; none can be reported.", path
+        )
     for cells, (start, stop) in zip(precursors, pairwise(offsets), strict=True):
         place, own = f"line {cells.line}", order[start:stop]
         draft = _draft(path, cells, clean_peaks(mz[own], intensity[own], path, place))

@@ -184,7 +184,7 @@ def read_blocks(path: StrPath, keyword: str) -> Iterator[Block]:
 def parse_number(word: str) -> float | None:
     """Return the finite number that a word spells, with a decimal point or comma, or else None."""
     try:
-        value = float(word.replace(",", "."))
+        value = float(word.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
     except ValueError:
         return None
     return value if abs(value) < _LARGEST_NUMBER and "_" not in word else None

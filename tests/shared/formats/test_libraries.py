@@ -15,6 +15,7 @@ from mixsplit.formats.libraries import export_library, read_library
 from mixsplit.modifications import parse_peptide
 from mixsplit.skips import Skips
 from tests.library_files import DATABASES, EXPECTED, MSP, NAMES, TEXTS, TSV, read, summary, write
+from tests.mutation import mutated
 
 
 def saved(folder, content, name="a.msp"):
@@ -103,6 +104,12 @@ def test_stray_rows_of_a_table_are_counted_and_become_no_entries(tmp_path, caplo
     assert read(saved(tmp_path, TSV + stray, "a.tsv"), skips) == EXPECTED
     assert skips.counts == {"row without a precursor m/z": 1, "row without a peptide": 1}
     assert "line 15: times and mobilities that are no numbers, like 'Total'" in caplog.text
+
+
+def test_a_table_without_a_peptide_column_is_read_with_a_warning(tmp_path, caplog):
+    entries = read(saved(tmp_path, TSV.replace("ModifiedPeptideSequence", "Analyte"), "a.tsv"))
+    assert [peptide for peptide, *_ in entries] == [None] * 3
+    assert "has no peptides in a column such as ModifiedPeptideSequence" in caplog.text
 
 
 def test_the_rows_of_a_table_may_be_in_any_order(tmp_path):
@@ -263,33 +270,6 @@ def test_sqlite_faults_are_named(tmp_path, change, message):
         link.executescript(change)
     with pytest.raises(InputError, match=message):
         read(path)
-
-
-def mutated(content, draw):
-    pieces = [
-        b"",
-        b"\n",
-        b"\t",
-        b'"',
-        b"[",
-        b"(",
-        b"/",
-        b",",
-        b"-",
-        b"=",
-        b"<",
-        b"0",
-        b"9" * 30,
-        b"e99",
-        b"\xff",
-    ]
-    for _ in range(draw.randint(1, 3)):
-        at = draw.randrange(len(content) + 1)
-        source = draw.randrange(len(content) + 1)
-        piece = draw.choice([*pieces, draw.randbytes(1), content[source : source + 30]])
-        removed = len(piece) if content.startswith(b"SQLite") else draw.choice([0, 1, 1, 5, 40])
-        content = content[:at] + piece + content[at + removed :]
-    return content[: draw.randrange(len(content))] if draw.random() < 0.2 else content
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -100,5 +100,6 @@ def test_unpacking_stops_at_a_limit(tmp_path, monkeypatch, limit):
 
 def test_numbers():
     assert [text.parse_number(word) for word in [" 1.5", "1,5", "-2e3", "+.5"]] == [1.5, 1.5, -2000, 0.5]
+    assert text.parse_number("\N{MINUS SIGN}1,5") == -1.5
     for word in "", "nan", "inf", "1e400", "1_000", "1,234.5", "1 2":
         assert text.parse_number(word) is None
