@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from mixsplit.batch import Parameters, Spectra
+from mixsplit.batch import MAX_CANDIDATES, Parameters, Spectra
 from mixsplit.calibration import COARSE_PROBE, accuracy_of, calibrate
 from mixsplit.confidence.rescoring import learner_loading
 from mixsplit.dispatch import Job, run_job
@@ -28,7 +28,7 @@ from mixsplit.mixgf.ion_model import prior_model
 from mixsplit.outcome import Outcome, conclude
 from mixsplit.progress import Progress, silent
 from mixsplit.results import SearchResult
-from mixsplit.settings import DigestionSettings, LibrarySettings, SearchSettings
+from mixsplit.settings import INDEX_BREADTH, DigestionSettings, LibrarySettings, SearchSettings
 from mixsplit.upstream import read_upstream
 
 
@@ -138,11 +138,12 @@ def starting_parameters(library: Library, alphabet: Alphabet, settings: SearchSe
     """Return the parameters before anything is learned. Random peptides are composed as the library's are."""
     counts = np.array([200 * RESIDUE_FREQUENCIES.get(residue.proforma, 0) for residue in alphabet.residues])
     counts[: len(library.manifest.residue_counts)] += library.manifest.residue_counts
+    breadth = INDEX_BREADTH if library.manifest.kind == PEPTIDES else 1
     return Parameters(
         accuracy=accuracy_of(COARSE_PROBE),
         precursor_spread=0.0,
         intensity_spread=0.7,
-        candidates=settings.candidates,
+        candidates=min(settings.candidates * breadth, MAX_CANDIDATES),
         max_peptides=settings.max_peptides,
         mixgf=settings.mixgf,
         ion_model=prior_model(),

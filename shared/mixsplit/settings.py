@@ -14,6 +14,8 @@ from mixsplit.tolerance import Tolerance
 
 DEFAULT_HALF_WINDOW = 1.5
 """Half width in m/z that ``window="auto"`` uses where a file gives no isolation window."""
+INDEX_BREADTH = 4
+"""A FASTA search keeps this many times the candidates: its windows are fuller, and its spectra predicted."""
 
 
 def parse_tolerance(text: str) -> Tolerance | None:
@@ -141,7 +143,8 @@ class _MatchingSettings(SeededSettings):
     )
     candidates: int = option(
         32,
-        "Entries that the filter keeps by projected cosine, and again by surprise.",
+        "Entries that the filter keeps by projected cosine, and again by surprise; "
+        f"a FASTA search keeps {INDEX_BREADTH} times as many.",
         minimum=1,
         maximum=5000,
         advanced=True,

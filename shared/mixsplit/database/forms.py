@@ -23,8 +23,8 @@ MAX_RESIDUE_KINDS = 256
 INSIDE, FIRST, FIRST_OF_PROTEIN, LAST, LAST_OF_PROTEIN = _PLACES = range(5)
 _MICRO = 1e6
 _HEAVIEST = 60_000
-_ROW_BITS, _ROW_MASK = np.uint64(28), np.uint64(2**28 - 1)
-_SHUFFLE = 0x9E3779B
+_ROW_BITS, _ROW_MASK = 28, 2**28 - 1
+_ODD_FACTOR = 0x9E3779B
 
 
 class Choices(NamedTuple):
@@ -112,13 +112,23 @@ def modified_forms(peptides: Stretches, choices: Choices, most: int, masses: Flo
     if forms.mass.max(initial=0) > _HEAVIEST:
         raise SettingsError(f"the modifications give a peptide of over {_HEAVIEST:,} Da")
 
-    # Sorting keys that hold their own rows is far quicker than an argsort. An odd factor shuffles the rows.
-    keys = np.arange(seed, seed + len(peptide), dtype=np.uint64) * np.uint64(_SHUFFLE) & _ROW_MASK
-    keys |= np.rint(forms.mass * _MICRO).astype(np.uint64) << _ROW_BITS
+    # Sorting keys that hold their own rows is far quicker than an argsort.
+    keys = _scrambled(np.arange(seed, seed + len(peptide), dtype=np.uint64), _ODD_FACTOR)
+    keys |= np.rint(forms.mass * _MICRO).astype(np.uint64) << np.uint64(_ROW_BITS)
     keys.sort()
-    order = (keys * np.uint64(pow(_SHUFFLE, -1, 2**64)) - np.uint64(seed) & _ROW_MASK).view(np.int64)
+    order = (_scrambled(keys, pow(_ODD_FACTOR, -1, 2**_ROW_BITS)).view(np.int64) - seed) & _ROW_MASK
     ordered = take_residues(forms.offsets, forms.residues, order)
-    return Forms(*ordered, (keys >> _ROW_BITS) / _MICRO, peptide[order])
+    return Forms(*ordered, (keys >> np.uint64(_ROW_BITS)) / _MICRO, peptide[order])
+
+
+def _scrambled(keys: Array, factor: int) -> Array:
+    """Permute the values of the keys' row bits, and drop the other bits. The inverse factor undoes it."""
+    rows = keys * np.uint64(factor)
+    rows &= np.uint64(_ROW_MASK)
+    rows ^= rows >> np.uint64(_ROW_BITS // 2)
+    rows *= np.uint64(factor)
+    rows &= np.uint64(_ROW_MASK)
+    return rows
 
 
 def take_residues(offsets: Ints, residues: Array, rows: Ints) -> tuple[Ints, Array]:

@@ -62,7 +62,7 @@ def build_index(
         lengths = f"{settings.min_length} to {settings.max_length} residues"
         raise EmptyInputError(fasta[0], f"gives no target peptide of {lengths} with {settings.enzyme}")
 
-    left_out = f"{found.ambiguous:,} peptides left out: ambiguous residue (B, J, X, Z)"
+    left_out = f"peptides left out for an ambiguous residue (B, J, X, Z): {found.ambiguous:,}"
     manifest = Manifest(
         kind=PEPTIDES,
         hash=content_hash(alphabet.to_json(), [*peptides.arrays().values(), *origins.arrays().values()]),
