@@ -106,3 +106,11 @@ def test_a_failed_export_loses_nothing(tmp_path):
         assert (done.returncode, len(done.stderr.splitlines())) == (1, 1)
         assert cause in done.stderr
     assert {path.read_text() for path in tmp_path.iterdir()} == {MSP[:-40], "old"}
+
+
+def test_a_command_that_needs_all_of_unimod_ends_quietly(tmp_path):
+    source = tmp_path / "rare.msp"
+    source.write_text("Name: PEPTK[Lactylation]IDEK/2\nNum peaks: 2\n147.113 10\n227.103 20\n")
+    done = run("mixsplit", "library", "build", source, "-o", tmp_path / "rare.mixlib")
+    assert "1 targets" in done.stdout
+    assert [line for line in done.stderr.splitlines() if not line.startswith("Compiling")] == []
