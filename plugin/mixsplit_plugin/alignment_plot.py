@@ -24,8 +24,13 @@ from mixsplit_plugin.report.style import COLOURS, INK, MUTED, UNEXPLAINED, house
 _SIZE = (180 / 25.4, 3.1)  # In inches: the width of a journal's page.
 _COLOUR = {"y": COLOURS[1], "b": COLOURS[0]}
 _RULER = {"y": 136.0, "b": 120.0}  # Heights in percent of the base peak.
-_SUPERSCRIPTS = str.maketrans("23456", "²³⁴⁵⁶")
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _LONGEST_LINE = 120
+_CAPTION: dict[float, dict[str, Any]] = {
+    0.95: {"fontweight": "bold", "size": 8.5},
+    0.9: {"size": 7},
+    0.855: {"size": 6.5, "color": MUTED},
+}
 
 
 def write_plots(result: AlignResult, path: Path, progress: Progress = silent) -> None:
@@ -49,12 +54,7 @@ def write_plots(result: AlignResult, path: Path, progress: Progress = silent) ->
 def alignment_figure(reported: Reported) -> Figure:
     """Draw one alignment."""
     figure = Figure(figsize=_SIZE)
-    for line, y, style in zip(
-        _caption(reported.cells),
-        (0.95, 0.9, 0.855),
-        ({"fontweight": "bold", "size": 8.5}, {"size": 7}, {"size": 6.5, "color": MUTED}),
-        strict=True,
-    ):
+    for line, (y, style) in zip(_caption(reported.cells), _CAPTION.items(), strict=True):
         text = one_line(line)
         figure.text(0.07, y, text if len(text) <= _LONGEST_LINE else text[:_LONGEST_LINE] + "…", style)
     _spectrum(figure.add_axes((0.07, 0.13, 0.66, 0.7)), reported.verdict)
@@ -83,7 +83,8 @@ def _caption(cells: dict[str, Any]) -> Iterator[str]:
         if abs(cells[name]) >= (0.5 if "terminal" in name else 0):
             facts.append(f"{label} {cells[name]:+.3f} Da")
     yield ",  ".join(facts + ["flagged as a repeat"] * cells["is_flagged"])
-    yield f"{cells['run']}, {cells['spectrum_id']}"
+    beside = f"; co-isolated with {cells['other_sequence']}" if cells["other_sequence"] else ""
+    yield f"{cells['run']}, {cells['spectrum_id']}{beside}"
 
 
 def _spectrum(axes: Axes, verdict: Verdict) -> None:
@@ -130,16 +131,17 @@ def _ruler(axes: Axes, reading: Reading, series: str, charge: int) -> None:
 
 def _label_peaks(axes: Axes, reading: Reading, matched: list[tuple[Fragment, float]]) -> None:
     """Label the strongest peaks first, each at the lowest spot above it that is clear."""
-    width = 0.036 * axes.get_xlim()[1]
-    taken: list[tuple[float, float]] = []
+    letter = 0.011 * axes.get_xlim()[1]
+    taken: list[tuple[float, float, float]] = []
     for one, height in sorted(matched, key=lambda pair: -pair[1]):
         size = one.cut - reading.place.start if one.series == "b" else reading.place.stop - one.cut
-        beside = [top for other, top in matched if 0 < abs(other.mz - one.mz) < width / 2]
+        name = f"{one.series}{size}{_charge_mark(one.charge)}"
+        reach = letter * (len(name) + 0.3) / 2
+        beside = [top for other, top in matched if 0 < abs(other.mz - one.mz) < reach]
         for y in np.arange(height + 1.5, min(height + 40, 108), 3.5):
-            is_clear = all(abs(one.mz - x) > width or abs(y - other) > 7 for x, other in taken)
+            is_clear = all(abs(one.mz - x) > reach + wide or abs(y - other) > 7 for x, other, wide in taken)
             if is_clear and y > max(beside, default=0):
-                taken.append((one.mz, y))
-                name = f"{one.series}{size}{_charge_mark(one.charge)}"
+                taken.append((one.mz, y, reach))
                 axes.text(one.mz, y + 1, name, ha="center", color=_COLOUR[one.series], size=6)
                 break
 
@@ -160,6 +162,8 @@ def _null(axes: Axes, verdict: Verdict) -> None:
     axes.plot(bins + 0.5, expected, color=INK, linewidth=0.8, label="Null fit")
     axes.plot([score], [1], "o", color=colour, markersize=4.5, label="This one")
     axes.minorticks_off()
+    # The default labels are formulas, which the house style does not set.
+    axes.yaxis.set_major_formatter(lambda count, _: "10" + f"{np.log10(count):.0f}".translate(_SUPERSCRIPTS))
     axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     axes.legend(loc="upper right", fontsize=6, handlelength=1.2, borderaxespad=0, labelspacing=0.3)
     axes.set_xlabel("Score")

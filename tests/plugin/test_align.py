@@ -83,6 +83,7 @@ def test_the_plot_shows_the_best_alignment_and_keeps_text_as_text(folder):
     assert f"run.mgf, {best.spectrum_id}" in texts
     assert best.sequence[::-1] in "".join(text for text in texts if len(text) == 1)
     assert any("N-terminus +42.0" in text for text in texts)
+    assert "10⁰" in texts
 
 
 def test_a_plot_of_an_unknown_format_is_refused(folder):

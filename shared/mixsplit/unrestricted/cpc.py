@@ -81,8 +81,8 @@ def find_alignments(
 def _sort_stretches(pattern: Ints, reach: int, stretches: _Stretches) -> None:
     """Counting sort of all the stretches that weigh up to ``reach``."""
     bits, bins, ends = stretches
-    for place in range(len(bins)):
-        bins[place] = 0
+    for each in range(len(bins)):
+        bins[each] = 0
     for is_filling in range(2):
         for start in range(len(pattern)):
             for stop in range(start + 1, len(pattern)):
@@ -94,8 +94,8 @@ def _sort_stretches(pattern: Ints, reach: int, stretches: _Stretches) -> None:
                     ends[bins[place]] = start | stop << 16
                 bins[place] += 1
         if not is_filling:
-            for place in range(1, len(bins)):
-                bins[place] += bins[place - 1]
+            for each in range(1, len(bins)):
+                bins[each] += bins[each - 1]
 
 
 @lean

@@ -97,7 +97,7 @@ def evidence_of(
     allowed = np.ones((highest, len(peaks.mz)), bool)
     if settings.charge_sep:
         allowed = charge_sep(peaks, tolerance, highest)
-    is_charge_known = ~allowed.all(axis=0)
+    is_charge_known = allowed.sum(axis=0) < highest
     masses = np.arange(1, highest + 1)[:, None] * (peaks.mz - PROTON)
     allowed &= (masses >= LIGHTEST_FRAGMENT) & (masses <= HEAVIEST_FRAGMENT) & ~np.isin(peaks.mz, taken)
     usable = allowed.any(axis=0)
@@ -117,7 +117,7 @@ def evidence_of(
         np.log(_FRAGMENT_SHARE / chance[peak]) - (charge > 1) * doubt[peak],
     )
     order = np.argsort(readings.mass, kind="stable")
-    return Evidence(*(values[order] for values in readings))
+    return Evidence._make(values[order] for values in readings)
 
 
 def ladders_of(evidence: Evidence, max_peaks: int) -> Ladders:

@@ -111,9 +111,10 @@ def test_of_two_convincing_peptides_the_precursors_is_reported(found):
 def test_the_precursors_peptide_is_found_under_a_stronger_one(files, tmp_path):
     random = np.random.default_rng(7)
     weak, strong = plant(random, "hidden", OTHER, series="y", seen=1), plant(random, "", PEPTIDE, seen=1)
-    hidden = replace(weak, peaks=mix(weak.peaks, strong.peaks, 100))
+    fragments = Peaks(*(values[strong.peaks.intensity > 5] for values in strong.peaks))
+    hidden = replace(weak, peaks=mix(weak.peaks, fragments, 100))
     spectra = [hidden, replace(hidden, native_id="unknown", precursor_mz=None)]
-    # With so few peaks, the first pass sees only the stronger peptide.
+    # With so few peaks, the first pass has only the stronger peptide's.
     found = table(save_run(tmp_path / "run.mgf", spectra), files[1], max_peaks=8)
     assert found.sequence.to_dict() == {"hidden": OTHER, "unknown": PEPTIDE}
     assert found.other_sequence["hidden"] == PEPTIDE
