@@ -110,8 +110,7 @@ def comet(bench):
     accepted = bench.compare(rows, identified(bench.run, bench.ids))
     others = accepted[~accepted.holds]
     tryptic = sum(map(bench.is_tryptic, others.itertuples()))
-    print(f"Of the other {len(others)}, {tryptic} are tryptic,", end=" ")
-    print(f"and {in_comets_proteins(others).sum()} lie in one of those.")
+    print(f"Of the other {len(others)}, {tryptic} are tryptic; the highest p is {others.p_value.max():.1g}.")
 
 
 def left(bench):

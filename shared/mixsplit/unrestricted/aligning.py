@@ -27,7 +27,15 @@ from mixsplit.unrestricted.proteome import Proteome, load_proteome
 from mixsplit.unrestricted.result import AlignResult, Inputs
 from mixsplit.unrestricted.settings import AlignSettings
 from mixsplit.unrestricted.tasks import BATCH_SPECTRA, search_batches
-from mixsplit.unrestricted.verdicts import IonType, Query, ion_types, judge, judge_again, residual_query
+from mixsplit.unrestricted.verdicts import (
+    IonType,
+    Query,
+    ion_types,
+    judge,
+    judge_again,
+    residual_query,
+    settle_ends,
+)
 
 STRONGEST_PEAKS = 500
 
@@ -95,7 +103,9 @@ def align(
     for row, types in zip(residuals, search([*residuals.values()], "Aligning residuals"), strict=True):
         verdicts[row] = judge_again(verdicts[row], searched[row][1] + types, fence, proteome, settings)
     inputs = Inputs(run_paths, fasta_paths, tolerances, sum(map(len, explained)), len(searched), skips)
-    return AlignResult([*verdicts.values()], fence, inputs, proteome, settings)
+    return AlignResult(
+        settle_ends([*verdicts.values()], proteome, settings), fence, inputs, proteome, settings
+    )
 
 
 def _check_inputs(runs: Sequence[Path], fasta: Sequence[Path], ids: Sequence[Path]) -> None:

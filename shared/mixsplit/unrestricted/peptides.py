@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixsplit.arrays import Floats
+from mixsplit.arrays import Bools, Floats
 from mixsplit.peptide import AMMONIA, CARBON_MONOXIDE, ISOTOPE_STEP, PROTON, WATER, Peptide
 from mixsplit.spectrum import Spectrum
 from mixsplit.tolerance import Tolerance
@@ -21,6 +21,7 @@ _LOSSES = (-WATER, -AMMONIA, -CARBON_MONOXIDE)  # A ladder of these ions is shif
 _FAMILIAR = (*_LOSSES, 15.994915, 27.994915, 42.010565, 43.005814, 57.021464, 79.966331, 229.162932)
 """Also oxidation, formyl, acetyl, carbamyl, carbamidomethyl, phosphate and TMT. They change no score."""
 _GUESSED_CHARGES = (2, 3, 4)
+_HEAVIEST_END = 350.0
 _ISOTOPES = 3
 _MEAN_RESIDUE = 110.0
 _CONTEXT = round(HEAVIEST_FRAGMENT * MICRO / LIGHTEST_RESIDUE)
@@ -90,9 +91,11 @@ class _Frame(NamedTuple):
     """A hit on its protein's pattern in Da, with points counted from the hit's own terminus.
 
     The fragment at a point weighs ``pattern[point] - origin + water``. ``first`` is the first site.
+    ``is_cleaved`` marks the points after a residue at which the sample's peptides usually end.
     """
 
     pattern: Floats
+    is_cleaved: Bools
     first: int
     origin: float
     water: float
@@ -114,15 +117,17 @@ class _Frame(NamedTuple):
     def end_near(self, mass: float, lowest: int, highest: int, sign: int) -> int:
         """Return the point, within a range, at which the peptide ends if its ion ends at ``mass``.
 
-        No mass left over is better than a familiar mass. Otherwise the peptide is the longest that
-        needs no loss. ``sign`` is -1 for the near end and 1 for the far end.
+        Best is no mass left over, then a familiar mass, then any mass at a usual cleavage. Otherwise the
+        peptide is the longest that needs no loss. ``sign`` is -1 for the near end and 1 for the far end.
         """
 
         def cost(point: int) -> tuple[int, float]:
             left = sign * (mass - self.pattern[point])
             if self.is_same(left, 0) or any(self.is_same(left, known) for known in _FAMILIAR):
                 return 0, abs(left)
-            return (1, left) if left > -2 * ISOTOPE_STEP else (2, -left)
+            if left <= -2 * ISOTOPE_STEP:
+                return 3, -left
+            return 1 if self.is_cleaved[point] and left <= _HEAVIEST_END else 2, left
 
         return min(range(lowest, highest + 1), key=cost)
 
@@ -142,15 +147,21 @@ class _FarEnd(NamedTuple):
 
 
 def read_hit(
-    hit: Hit, proteome: Proteome, spectrum: Spectrum, evidence: Evidence, tolerance: Tolerance
-) -> Reading:
-    """Match the fragments again, and choose the ends of the peptide that leave least to explain."""
+    hit: Hit, proteome: Proteome, spectrum: Spectrum, evidence: Evidence, tolerance: Tolerance,
+    cleaved: bytes = b"",
+) -> Reading:  # fmt: skip
+    """Match the fragments again, and choose the ends of the peptide that leave least to explain.
+
+    Where the masses leave an end open, it is put after one of the residues in ``cleaved``.
+    """
     protein, is_reversed = proteome.protein_at(hit.site), hit.terminus == C_TERMINAL
     low, high = _known_residues(proteome, hit.site)
-    masses = proteome.table[np.frombuffer(proteome.text[low:high], np.uint8)] / MICRO
-    pattern = np.r_[0, np.cumsum(masses[::-1] if is_reversed else masses)]
+    letters, step = np.frombuffer(proteome.text[low:high], np.uint8), -1 if is_reversed else 1
+    pattern = np.r_[0, np.cumsum(proteome.table[letters[::step]] / MICRO)]
+    is_cleaved = np.r_[False, np.isin(letters, list(cleaved))][::step]
     first, water = (high - hit.site, WATER) if is_reversed else (hit.site - low, 0.0)
-    frame = _Frame(pattern, first, pattern[first] - hit.mass / MICRO + water, water, evidence, tolerance)
+    origin = pattern[first] - hit.mass / MICRO + water
+    frame = _Frame(pattern, is_cleaved, first, origin, water, evidence, tolerance)
 
     closed = first + hit.span if hit.span else None
     sites = [point for point, _ in _leading_run(frame.own(closed or len(pattern)), frame)] or [first]

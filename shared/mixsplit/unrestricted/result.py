@@ -89,7 +89,7 @@ class AlignResult:
             f"shuffled decoys, with fragment tolerance {tolerances}.",
             f"{len(accepted):,} accepted at {100 * fdr:g}% FDR; "
             f"{odd:,} of them leave precursor mass unexplained.",
-            f"{self._is_flagged.sum():,} flagged as repeats or polymers (the UFVU fence is {self._fence:.2g}).",
+            f"{self._is_flagged.sum():,} flagged as repeats or polymers (UFVU fence {self._fence:.2g}).",
         ]
         if inputs.explained:
             lines.insert(0, f"Left out {inputs.explained:,} spectra that were identified already.")

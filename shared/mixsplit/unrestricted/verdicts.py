@@ -1,5 +1,6 @@
 """From the tallies to one verdict per spectrum: null fits, flags, the best hit and its proteins."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, groupby
@@ -22,6 +23,7 @@ CONVINCING = 0.01
 """A hit that chance would give at most this often may displace a better one that misses the precursor."""
 _PLAUSIBLE = 1.0  # Hits that chance gives more often than this are dropped, unless they lead.
 _SHORTEST_RUN = 8
+_FEWEST_ENDS, _USUAL_SHARE = 10, 0.2
 
 
 class Query(NamedTuple):
@@ -172,6 +174,33 @@ def judge_again(
             candidate = one.candidate._replace(e_value=max(e_value, first.candidate.e_value))
             return _instead_of(first, replace(one, candidate=candidate))
     return first
+
+
+def settle_ends(verdicts: Sequence[Verdict], proteome: Proteome, settings: AlignSettings) -> list[Verdict]:
+    """Put the ends that the masses leave open after the residues where the sample's sure ends lie.
+
+    An unknown mass on an end is also one more residue and a smaller mass. No score changes.
+    """
+    sure = {
+        int(proteome.starts[one.reading.protein]) + cut
+        for one in verdicts
+        if one.candidate.e_value <= CONVINCING and not one.candidate.is_decoy and not one.is_flagged
+        for cut, mass in zip(one.reading.place[:2], one.reading.terminal_masses, strict=True)
+        if mass is not None and abs(mass) <= one.query.tolerance.at(1000)
+    }
+    if len(sure) < _FEWEST_ENDS:
+        return list(verdicts)
+    counts = Counter(proteome.text[place - 1] for place in sure)
+    cleaved = bytes(letter for letter, count in counts.items() if count >= _USUAL_SHARE * len(sure))
+
+    def settled(one: Verdict) -> Verdict:
+        _, spectrum, tolerance, _ = one.query
+        evidence = evidence_of(spectrum, tolerance, settings)
+        return replace(
+            one, reading=read_hit(one.candidate.hit, proteome, spectrum, evidence, tolerance, cleaved)
+        )
+
+    return [one if one.reading.explains_precursor else settled(one) for one in verdicts]
 
 
 def _instead_of(first: Verdict, chosen: Verdict) -> Verdict:

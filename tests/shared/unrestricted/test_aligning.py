@@ -121,6 +121,19 @@ def test_the_precursors_peptide_is_found_under_a_stronger_one(files, tmp_path):
     assert found.p_value["hidden"] >= found.p_value["unknown"]
 
 
+def test_an_open_end_goes_where_the_other_peptides_end(tmp_path):
+    random = np.random.default_rng(10)
+    pieces = [random_protein(random, 12).replace("E", "A") + "GE" for _ in range(13)]
+    fasta = save_fasta(tmp_path / "p.fasta", {"P": "".join(pieces)})
+    spectra = [plant(random, str(number), piece, seen=1) for number, piece in enumerate(pieces[:-1])]
+    modified = plant(random, "modified", pieces[-1], n_mass=200.2, seen=1)
+    alone = table(save_run(tmp_path / "alone.mgf", [modified]), fasta).loc["modified"]
+    among = table(save_run(tmp_path / "among.mgf", [modified, *spectra]), fasta).loc["modified"]
+    assert (alone.sequence, among.sequence) == ("GE" + pieces[-1], pieces[-1])
+    assert among.unexplained_mass == pytest.approx(200.2, abs=0.001)
+    assert alone.p_value == among.p_value
+
+
 def test_ties_are_a_group(found):
     assert sorted(found.proteins["twins"].split(";")) == ["twin", "twin_with_L"]
 
@@ -268,3 +281,22 @@ def test_a_malformed_task_reaches_no_kernel(sent, kind, name, change):
     holder[name] = change(holder[name])
     with pytest.raises(ExecutionError, match="malformed"):
         run_task(replace(sent[kind], message=message), None)
+
+
+def test_odd_spectra_and_proteins_give_rows_that_agree_with_the_proteins(tmp_path):
+    random, spectra = np.random.default_rng(9), []
+    proteins = {"one": "G", "gaps": "XGXAKXXUOBZ", "ends": PEPTIDE, "short": PEPTIDE[:4]}
+    for number in range(30):
+        whole = plant(random, f"s{number}", PEPTIDE[random.integers(6) :], *random.choice([0, -40, 900], 2))
+        kept = random.random(len(whole.peaks.mz)) < random.uniform(0.1, 1)
+        precursor = random.choice([None, 20.0, whole.precursor_mz, 9000.0])
+        charges = [(), (1,), (2, 3), (9,)][random.integers(4)]
+        peaks = Peaks(*(values[kept] for values in whole.peaks))
+        spectra.append(replace(whole, peaks=peaks, precursor_mz=precursor, charges=charges))
+    found = table(save_run(tmp_path / "run.mgf", spectra), save_fasta(tmp_path / "p.fasta", proteins), fdr=1)
+    assert found.p_value.between(0, 1).all()
+    assert (~found.is_decoy).sum() >= 15
+    for row in found[~found.is_decoy].itertuples():
+        protein = proteins[row.proteins.split(";")[0]]
+        assert protein[row.start - 1 : row.end] == row.sequence
+        assert protein[row.region_start - 1 : row.region_end] == row.region
