@@ -11,7 +11,7 @@ from mixsplit_plugin.commands.network import FILES
 from tests.browser import chromium, requests
 from tests.cluster import Cluster
 from tests.shared.network.sample import HOSTILE, IONS, strangers, write_run, write_sample
-from tests.support import read_tsv, run
+from tests.support import PROJECT, read_tsv, run
 
 NAMES = sorted(name for name, _ in FILES.values())
 SEARCH = """<?xml version="1.0" encoding="UTF-8"?>
@@ -55,6 +55,12 @@ def test_the_tables_name_representatives_and_record_the_call(folder):
         assert float(row["mass_difference"]) == pytest.approx(float(b["mass"]) - float(a["mass"]), abs=1e-3)
         assert row["version"] == mixsplit.__version__
         assert "fdr=0.05" in row["settings"]
+
+
+def test_the_docs_name_every_column(folder):
+    page = (PROJECT / "docs/network.md").read_text(encoding="utf-8")
+    columns = {name for path in (folder / "out").glob("*.tsv") for name in read_tsv(path)[0]}
+    assert {name for name in columns if f"`{name}`" not in page} == set()
 
 
 def test_the_python_function_writes_the_same_tables(folder, tmp_path):
