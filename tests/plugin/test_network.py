@@ -10,6 +10,7 @@ from mixsplit_plugin.cli import cli
 from mixsplit_plugin.commands.network import FILES
 from tests.browser import chromium, requests
 from tests.cluster import Cluster
+from tests.plugin.test_docs import run_page
 from tests.shared.network.sample import HOSTILE, IONS, strangers, write_run, write_sample
 from tests.support import PROJECT, read_tsv, run
 
@@ -61,6 +62,12 @@ def test_the_docs_name_every_column(folder):
     page = (PROJECT / "docs/network.md").read_text(encoding="utf-8")
     columns = {name for path in (folder / "out").glob("*.tsv") for name in read_tsv(path)[0]}
     assert {name for name in columns if f"`{name}`" not in page} == set()
+
+
+def test_the_example_of_the_docs_runs(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    run_page("docs/network.md")
+    assert (folder / "tags.tsv").read_text().count("TEVAFS") > 0
 
 
 def test_the_python_function_writes_the_same_tables(folder, tmp_path):
