@@ -70,7 +70,8 @@ def digestion_features(
     changes = np.array([sum(change in variable for _, change in r.modifications) for r in alphabet.residues])
 
     def total(values: Array) -> Floats:
-        return np.diff(np.r_[0.0, np.cumsum(values[entries.residues])][entries.residue_offsets])
+        sums: Floats = np.r_[0.0, np.cumsum(values[entries.residues])]
+        return np.diff(sums[entries.residue_offsets])
 
     strong, weak = (total(np.isin(alphabet.letters, list(letters))) for letters in (b"KR", b"H"))
     return {

@@ -19,7 +19,7 @@ from mixsplit.compiled import as_int, inlined, lean
 from mixsplit.database.shard import Ions, PeptideShard
 from mixsplit.library.entries import Sequences
 from mixsplit.library.intensities import B2, MOST_IONS, Y2, Ladder, empty_ladder, fill_ladder
-from mixsplit.library.shards import Shard
+from mixsplit.library.shards import Shard, row_blocks, window_rows
 from mixsplit.mixture.filter import EMPTY, Shortlists, replace_worst
 from mixsplit.mixture.precursors import envelope_cosine, envelope_odds, survey_reach
 from mixsplit.peptide import ISOTOPE_STEP
@@ -68,13 +68,7 @@ def filter_peptides(
 ) -> Shortlists:
     """Return the best ions of each spectrum's window. Of equal scores, the earlier row wins."""
     assert isinstance(shard, PeptideShard)
-    info, ions = shard.info, shard.ions
-    first, stop = (info.first_own, info.stop_own) if own_rows_only else (info.first, info.stop)
-    starts = np.searchsorted(ions.precursor_mz, spectra.window_low).clip(
-        first - info.first, stop - info.first
-    )
-    stops = np.searchsorted(ions.precursor_mz, spectra.window_high, "right").clip(starts, stop - info.first)
-
+    starts, stops = window_rows(shard, spectra.window_low, spectra.window_high, own_rows_only)
     shape = (len(spectra), 2, parameters.candidates)
     rows, scores = np.full(shape, EMPTY), np.full(shape, -np.inf, np.float32)
     clues = _Clues(
@@ -86,16 +80,12 @@ def filter_peptides(
     index = _empty_index(parameters.accuracy.tolerance_da + 700e-6 * parameters.accuracy.tolerance_ppm)
     sequences = Sequences(shard.peptides.residue_offsets, shard.peptides.residues, shard.residue_masses)
     ladder, sums = empty_ladder(), np.empty(BLOCK, np.int64)
-    position = 0
-    while (pending := (stops > position) & (stops > starts)).any():
-        position = max(position, int(starts[pending].min()))
-        end = int(stops[pending & (starts < position + BLOCK)].max().clip(max=position + BLOCK))
-        block = Ions(*(values[position:end] for values in ions))
+    for position, end, lows, highs in row_blocks(starts, stops, BLOCK):
+        block = Ions(*(values[position:end] for values in shard.ions))
         count = _predict_block(block, sequences, shard.letters, parameters.intensity_model, ladder, index)
         _sort_fragments(index, count)
-        lows, highs = starts.clip(position, end) - position, stops.clip(position, end) - position
-        _search_block(queries, clues, block, index, lows, highs, sums, info.first + position, rows, scores)
-        position = end
+        first_row = shard.info.first + position
+        _search_block(queries, clues, block, index, lows, highs, sums, first_row, rows, scores)
     return Shortlists(rows, scores, stops - starts)
 
 

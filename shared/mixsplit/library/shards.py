@@ -1,5 +1,6 @@
 """Shards: how a library is cut by precursor m/z, and what the engine asks of one piece."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -53,6 +54,24 @@ class SpectrumShard:
     def entries(self, rows: Ints, intensity_model: Floats) -> Entries:
         """Return some rows in full."""
         return self.table.take(rows)
+
+
+def window_rows(shard: Shard, low: Floats, high: Floats, own_rows_only: bool) -> tuple[Ints, Ints]:
+    """Return the range of a shard's rows that lies in each m/z window."""
+    info = shard.info
+    first, stop = (info.first_own, info.stop_own) if own_rows_only else (info.first, info.stop)
+    starts = np.searchsorted(shard.precursor_mz, low).clip(first - info.first, stop - info.first)
+    return starts, np.searchsorted(shard.precursor_mz, high, "right").clip(starts, stop - info.first)
+
+
+def row_blocks(starts: Ints, stops: Ints, size: int) -> Iterator[tuple[int, int, Ints, Ints]]:
+    """Cover ranges of rows with blocks. Yield each block's bounds, and each range's part of it."""
+    position = 0
+    while (pending := (stops > position) & (stops > starts)).any():
+        position = max(position, int(starts[pending].min()))
+        end = int(stops[pending & (starts < position + size)].max().clip(max=position + size))
+        yield position, end, starts.clip(position, end) - position, stops.clip(position, end) - position
+        position = end
 
 
 def cut_shards(precursor_mz: Floats, count: int) -> list[ShardInfo]:

@@ -16,7 +16,7 @@ from mixsplit.arrays import Array, Floats32, Ints
 from mixsplit.batch import Parameters, Spectra
 from mixsplit.compiled import lean
 from mixsplit.library.entries import MAX_ENTRY_PEAKS, Fragments
-from mixsplit.library.shards import SpectrumShard
+from mixsplit.library.shards import SpectrumShard, row_blocks, window_rows
 from mixsplit.mixture.evidence import fill_surprise
 from mixsplit.queries import Queries, query_at
 from mixsplit.vectors import add_to_row
@@ -58,26 +58,16 @@ def filter_shard(
     spectra: Spectra, queries: Queries, shard: SpectrumShard, parameters: Parameters, own_rows_only: bool
 ) -> Shortlists:
     """Return the best entries of each spectrum's window. Of equal scores, the earlier row wins."""
-    info = shard.info
-    first, stop = (info.first_own, info.stop_own) if own_rows_only else (info.first, info.stop)
-    starts = np.searchsorted(shard.precursor_mz, spectra.window_low).clip(
-        first - info.first, stop - info.first
-    )
-    stops = np.searchsorted(shard.precursor_mz, spectra.window_high, "right").clip(starts, stop - info.first)
-
+    starts, stops = window_rows(shard, spectra.window_low, spectra.window_high, own_rows_only)
     shape = (len(spectra), 2, parameters.candidates)
     rows, scores = np.full(shape, EMPTY), np.full(shape, -np.inf, np.float32)
     surprise, usual = np.empty_like(queries.mz), np.empty(len(spectra), np.float32)
     _fill_surprises(queries, np.empty(spectra.most_peaks, np.int32), surprise, usual)
     index = _empty_index(parameters.accuracy.tolerance_da + 700e-6 * parameters.accuracy.tolerance_ppm)
-    position = 0
-    while (pending := (stops > position) & (stops > starts)).any():
-        position = max(position, int(starts[pending].min()))
-        end = int(stops[pending & (starts < position + BLOCK)].max().clip(max=position + BLOCK))
+    for position, end, lows, highs in row_blocks(starts, stops, BLOCK):
         _fill_index(shard.fragments(position, end, parameters.ion_model), index)
-        lows, highs = starts.clip(position, end) - position, stops.clip(position, end) - position
-        _search_block(queries, surprise, usual, index, lows, highs, info.first + position, rows, scores)
-        position = end
+        first_row = shard.info.first + position
+        _search_block(queries, surprise, usual, index, lows, highs, first_row, rows, scores)
     return Shortlists(rows, scores, stops - starts)
 
 
