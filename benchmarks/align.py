@@ -83,7 +83,8 @@ class Bench:
         rows = self.beside(rows, {spectrum.native_id: hit.peptide.sequence for spectrum, hit in known})
         accepted = rows[rows.accepted]
         print(f"Of {len(known)} identified spectra, {len(accepted)} are accepted at 1% FDR.")
-        print(f"{accepted.holds.sum()} ({accepted.holds.mean():.1%}) name a protein that holds the peptide;")
+        share = accepted.holds.sum() / max(len(accepted), 1)
+        print(f"{accepted.holds.sum()} ({share:.1%}) name a protein that holds the peptide;")
         print(f"{accepted.same.sum()} give the peptide itself. Accepted or not, {rows.holds.sum()} name one.")
         return accepted
 

@@ -240,6 +240,10 @@ def _far_end(frame: _Frame, near: int, last: int, closed: int | None, spectrum: 
     ends = [(frame.origin + mass - WATER, charge) for charge, mass in masses.items()]
     end, charge = max(ends, key=lambda one: support(one[0]), default=(-np.inf, 0))
     if closed and support(pattern[closed]) > support(end):
+        # Internal fragments pass for the opposite series of a shorter peptide, most of all at proline.
+        longer = frame.end_near(end, closed, final, 1) if stated and masses else closed
+        if frame.is_cleaved[longer] and not frame.is_cleaved[closed]:
+            return _FarEnd(longer, end if support(end) else None, charge)
         return _FarEnd(closed, pattern[closed], stated)
     if support(end) and end > pattern[last]:
         reached = max(last, *(point for point, _ in frame.opposite(end)))

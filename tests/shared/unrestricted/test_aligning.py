@@ -127,11 +127,14 @@ def test_an_open_end_goes_where_the_other_peptides_end(tmp_path):
     fasta = save_fasta(tmp_path / "p.fasta", {"P": "".join(pieces)})
     spectra = [plant(random, str(number), piece, seen=1) for number, piece in enumerate(pieces[:-1])]
     modified = plant(random, "modified", pieces[-1], n_mass=200.2, seen=1)
-    alone = table(save_run(tmp_path / "alone.mgf", [modified]), fasta).loc["modified"]
-    among = table(save_run(tmp_path / "among.mgf", [modified, *spectra]), fasta).loc["modified"]
-    assert (alone.sequence, among.sequence) == ("GE" + pieces[-1], pieces[-1])
-    assert among.unexplained_mass == pytest.approx(200.2, abs=0.001)
-    assert alone.p_value == among.p_value
+    # Its b ions are internal fragments, which lack the first two residues.
+    internal = replace(plant(random, "internal", pieces[-1][2:], seen=1), precursor_mz=modified.precursor_mz)
+    alone = table(save_run(tmp_path / "alone.mgf", [modified, internal]), fasta)
+    among = table(save_run(tmp_path / "among.mgf", [modified, internal, *spectra]), fasta)[:2]
+    assert alone.sequence.tolist() == ["GE" + pieces[-1], pieces[-1][2:]]
+    assert among.sequence.tolist() == [pieces[-1]] * 2
+    assert among.unexplained_mass.tolist() == pytest.approx([200.2] * 2, abs=0.001)
+    assert alone.p_value.equals(among.p_value)
 
 
 def test_ties_are_a_group(found):
