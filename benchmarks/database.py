@@ -25,6 +25,7 @@ from mixsplit.skips import Skips
 
 DATA = Path(__file__).resolve().parents[2] / "shared/data"
 HEK, HUMAN = sorted(DATA.glob("hek/hek?.mzML")), DATA / "fasta/human.fasta.gz"
+BSA, CONTAMINANTS = sorted(DATA.glob("bsa/BSA?.mzML.gz")), DATA / "fasta/contaminants.fasta"
 MIXSPLIT = Path(sys.executable).with_name("mixsplit")
 COMET_SETTINGS = {
     "database_name": "human.fasta",
@@ -59,7 +60,7 @@ def comet_matches():
 
 
 def bsa(_):
-    found = mixsplit.search(sorted(DATA.glob("bsa/BSA?.mzML.gz")), fasta=DATA / "fasta/contaminants.fasta")
+    found = mixsplit.search(BSA, fasta=CONTAMINANTS)
     table = found.to_pandas()
     print(f"BSA: {describe(table)}; {table.proteins.str.contains('ALBU_BOVIN').sum()} are of albumin")
 
@@ -131,7 +132,7 @@ def speed(folder):
     (folder / "comet.params").write_text(text)
 
     search = (MIXSPLIT, "search", "--threads", "1", "--broker", "none", "-o", "out.idXML", "--fasta")
-    timed(folder, *search, DATA / "fasta/contaminants.fasta", HEK[0], "--fdr", "1")  # compiles the kernels
+    timed(folder, *search, CONTAMINANTS, *BSA)  # compiles the kernels
     figures = {
         "MixSplit, index and search": timed(folder, *search, HUMAN, *HEK),
         "comet-ms": timed(folder, "comet-ms", "all.mgf"),
