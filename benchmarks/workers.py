@@ -169,6 +169,13 @@ def faults(bench):
         workers[:1] = bench.workers(HALVES[0])
         return client
 
+    def freeze_worker(client):
+        """As when its machine vanishes: the connection stays open, and another worker takes over."""
+        for member in family(workers[0]):
+            member.suspend()
+        workers.extend(bench.workers(HALVES[0]))
+        return client
+
     def restart_redis(client):
         cluster.redis.kill()
         cluster.start_redis()
@@ -179,7 +186,7 @@ def faults(bench):
         return bench.search()
 
     print(f"\n{'Fault in mid-search; the TSV stays the same':<44}{'s lost':>8}")
-    for fault in (restart_worker, restart_redis, rerun_client):
+    for fault in (restart_worker, restart_redis, rerun_client, freeze_worker):
         start, client = time.monotonic(), bench.search()
         wait_for(lambda: finished_batches() > max(counts) / 2, "half of the batches", 600)
         bench.verify(fault(client))

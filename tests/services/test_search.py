@@ -107,6 +107,17 @@ def test_two_clients_at_once_each_get_the_local_result(site, tmp_path, count):
     site.assert_clean()
 
 
+def test_upstream_identifications_reach_the_workers(site, tmp_path):
+    library, ids = site.folder / "4.mixlib", tmp_path / "first.idXML"
+    mixsplit.search(site.run, library, settings=mixsplit.SearchSettings(max_peptides=1)).write_idxml(ids)
+    mixsplit.search(site.run, library, ids=ids, threads=1).write_tsv(tmp_path / "local.tsv")
+    with WorkerPool(site.cluster.url) as pool:
+        result = mixsplit.search(site.run, site.folder / "client-4", ids=ids, executor=pool)
+    result.write_tsv(tmp_path / "workers.tsv")
+    assert (tmp_path / "workers.tsv").read_bytes() == (tmp_path / "local.tsv").read_bytes()
+    assert {row["source"] for row in read_tsv(tmp_path / "workers.tsv")} == {"upstream", "MixSplit"}
+
+
 @pytest.mark.parametrize("window", ["open", "900"])
 def test_pairs_whose_peptides_lie_with_different_workers(site, tmp_path, window):
     library = open_library(site.folder / "4.mixlib")
