@@ -34,7 +34,7 @@ def simulated_search(folder, title="scan={}", protein="P{}", runs=("run.mgf",), 
 
 def tiled(outcome, count):
     """Return an outcome with ``count`` spectra: those of ``outcome`` over and over, under new titles."""
-    runs, found = outcome.runs, outcome.findings
+    runs, found, groups = outcome.runs, outcome.findings, outcome.protein_groups
     spectra = np.arange(count) % len(runs.spectra)
     turn, rows = np.divmod(
         np.arange((count // len(runs.spectra) + 1) * len(found.components)), len(found.components)
@@ -54,6 +54,7 @@ def tiled(outcome, count):
         findings=Findings(components, found.entries.take(rows), found.owners[:0]),
         peptides=[outcome.peptides[row] for row in rows],
         proteins=[outcome.proteins[row] for row in rows],
+        protein_groups=dataclasses.replace(groups, of_match=groups.of_match[rows]),
         confidence=dataclasses.replace(outcome.confidence, **confidence),
         columns={name: values[rows] for name, values in outcome.columns.items()},
         accepted=outcome.accepted[rows],

@@ -155,7 +155,7 @@ def test_kill_9_of_a_worker_that_is_then_restarted(site, tmp_path):
     site.workers["high"].kill()
     site.start_worker("high")
     site.assert_as_local(client, tmp_path / "out.tsv", "auto")
-    assert "Resending 1 batch(es)" in client.output
+    assert "that a worker or the broker has lost" in client.output
     site.assert_clean()
 
 
