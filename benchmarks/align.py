@@ -2,7 +2,7 @@
 
     python -m benchmarks.align [comet] [left] [shuffled] [planted] [iontrap] [--run hek2] [--keep DIR]
 
-Each part is one whole command on one thread, and takes about three minutes at most. Without a part, all are run.
+Each part is one command on one thread, of up to three minutes. Without a part, all are run.
 
 comet     the run, beside Comet's matches
 left      the spectra of the run that Comet left, by way of --ids
