@@ -14,7 +14,7 @@ from numba.extending import intrinsic
 
 from mixsplit.compiled import lean
 
-LANES = 64
+LANES, ROWS = 64, 16
 _LANE = ir.IntType(32)
 _intrinsic: Callable[[Callable[..., Any]], Callable[..., None]] = intrinsic
 
@@ -53,7 +53,7 @@ def best_sums(_: Any, best: Any, start: Any, gains: Any, steps: Any) -> Any:
 
 @_intrinsic
 def add_to_row(_: Any, sums: Any, row: Any, first: Any, second: Any, third: Any) -> Any:
-    """Add three numbers to the first three of a row's four."""
+    """Add three numbers to the first three of a row's four, in a flat array."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         sums, row, *numbers = arguments
@@ -63,7 +63,39 @@ def add_to_row(_: Any, sums: Any, row: Any, first: Any, second: Any, third: Any)
             added = builder.insert_element(added, number, _LANE(lane))
         builder.store(builder.fadd(builder.load(address, align=4), added), address, align=4)
 
-    return types.void(types.float32[:, ::1], types.int64, *[types.float32] * 3), build
+    return types.void(types.float32[::1], types.int64, *[types.float32] * 3), build
+
+
+@_intrinsic
+def rows_to_columns(_: Any, sums: Any, row: Any, columns: Any) -> Any:
+    """Copy the first three numbers of `ROWS` such rows, from ``row`` on, to the same places in ``columns``."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        (sums, row, columns), kinds = arguments, signature.args
+        source = _address(context, builder, kinds[0], sums, builder.shl(row, row.type(2)), 4 * ROWS)
+        numbers = builder.load(source, align=4)
+        width = builder.extract_value(context.make_array(kinds[2])(context, builder, columns).shape, 1)
+        for column in range(3):
+            lanes = ir.Constant(ir.VectorType(_LANE, ROWS), list(range(column, 4 * ROWS, 4)))
+            place = builder.add(row, builder.mul(width, row.type(column)))
+            target = _address(context, builder, kinds[2], columns, place, ROWS)
+            builder.store(builder.shuffle_vector(numbers, numbers, lanes), target, align=4)
+
+    return types.void(types.float32[::1], types.int64, types.float32[:, ::1]), build
+
+
+@_intrinsic
+def prefetch(_: Any, values: Any, place: Any) -> Any:
+    """Ask for an element to be brought into the cache, without waiting for it."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _LANE, _LANE, _LANE])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(function, [address, _LANE(0), _LANE(3), _LANE(1)])
+
+    return types.void(values, types.int64), build
 
 
 @lean

@@ -1,7 +1,8 @@
 """The filter: each spectrum's best library entries, found through a fragment index.
 
 M-SPLIT keeps the top K by projected cosine. That alone loses a faint peptide that shares one strong peak
-with the main one, so as many again are kept by surprise, which weighs a peak by its rank only.
+with the main one, so as many again are kept by surprise, which weighs a peak by its rank only. Both
+take each entry's `INDEXED_PEAKS` strongest peaks, at unit norm.
 
 The library is indexed a block at a time, as it is needed: a block's index fits in the processor's cache,
 serves every spectrum of the batch, and is never stored. Scores do not depend on where blocks begin.
@@ -13,20 +14,25 @@ from typing import NamedTuple
 import numpy as np
 
 from mixsplit.arrays import Array, Floats32, Ints
-from mixsplit.batch import Parameters, Spectra
-from mixsplit.compiled import lean
-from mixsplit.library.entries import MAX_ENTRY_PEAKS, Fragments
+from mixsplit.batch import MAX_QUERY_PEAKS, Parameters, Spectra
+from mixsplit.compiled import inlined, lean
+from mixsplit.library.entries import Fragments
 from mixsplit.library.shards import SpectrumShard, row_blocks, window_rows
 from mixsplit.mixture.evidence import fill_surprise
 from mixsplit.queries import Queries, query_at
-from mixsplit.vectors import add_to_row
+from mixsplit.vectors import ROWS, add_to_row, prefetch, rows_to_columns
 
 BLOCK = 2048
+INDEXED_PEAKS = 24
+"""A block has fewer than 2 ** 16 of them."""
 EMPTY = -1
 BY_PROJECTED_COSINE, BY_SURPRISE = 0, 1
 _INDEXED_MZ = 2048
 _NO_SCORE, _HIGH_SCORE = np.float32(-np.inf), np.float32(16)
 _BISECTIONS = 12
+_STRETCH = 64
+_POSTING = np.dtype([("mz", "f4"), ("weight", "u2"), ("entry", "u2")])
+_FULL_WEIGHT = 2**16 - 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +50,11 @@ class Shortlists:
 class _Index(NamedTuple):
     """A block's peaks sorted by m/z bin, and room for one spectrum's sums over its entries."""
 
-    bins_per_mz: float
+    bins_per_mz: np.float32
     starts: Array
-    mz: Floats32
-    weight: Floats32
-    entry: Array
+    postings: Array
     weight_sum: Floats32
+    ranges: Array
     sums: Floats32
     scores: Floats32
 
@@ -97,12 +102,12 @@ def candidate_rows(shortlists: Shortlists) -> tuple[Ints, Ints]:
 
 
 def _empty_index(tolerance: float) -> _Index:
-    bins_per_mz = min(1 / tolerance, 32.0)
-    peaks = BLOCK * MAX_ENTRY_PEAKS
+    bins_per_mz = np.float32(min(1 / tolerance, 32.0))
     return _Index(
-        bins_per_mz, np.empty(int(_INDEXED_MZ * bins_per_mz) + 3, np.uint32), np.empty(peaks, np.float32),
-        np.empty(peaks, np.float32), np.empty(peaks, np.uint16), np.empty(BLOCK, np.float32),
-        np.zeros((BLOCK, 4), np.float32), np.empty((2, BLOCK), np.float32),
+        bins_per_mz, np.empty(int(_INDEXED_MZ * bins_per_mz) + 3, np.uint16),
+        np.empty(BLOCK * INDEXED_PEAKS + 1, _POSTING), np.empty(BLOCK, np.float32),
+        np.empty((MAX_QUERY_PEAKS, 3), np.uint32), np.zeros(4 * (BLOCK + ROWS), np.float32),
+        np.empty((3, BLOCK), np.float32),
     )  # fmt: skip
 
 
@@ -119,31 +124,67 @@ def _bin(index: _Index, mz: float) -> np.uint64:
     return np.uint64(min(max(int(mz * index.bins_per_mz), 0), len(index.starts) - 3))
 
 
+@inlined
+def _indexed_peaks(fragments: Fragments, entry: int) -> tuple[Floats32, Floats32]:
+    first = fragments.offsets[entry]
+    stop = min(fragments.offsets[entry + 1], first + INDEXED_PEAKS)
+    return fragments.mz[first:stop], fragments.weight[first:stop]
+
+
 @lean
 def _fill_index(fragments: Fragments, index: _Index) -> None:
     """Sort a block's peaks by bin, by counting; then ``starts[b]:starts[b + 1]`` are those of bin b."""
-    starts, one, two = index.starts, np.uint64(1), np.uint64(2)
+    starts, one, two, total = index.starts, np.uint64(1), np.uint64(2), 0
     for place in range(len(starts)):
         starts[place] = 0
-    for mz in fragments.mz[fragments.offsets[0] : fragments.offsets[-1]]:
-        starts[_bin(index, mz) + two] += 1
-    total = 0
+    for entry in range(len(fragments.offsets) - 1):
+        for mz in _indexed_peaks(fragments, entry)[0]:
+            starts[_bin(index, mz) + two] += 1
     for place in range(len(starts)):
         total += starts[place]
         starts[place] = total
     for entry in range(len(fragments.offsets) - 1):
-        weight_sum = np.float32(0)
-        for peak in range(np.uint64(fragments.offsets[entry]), np.uint64(fragments.offsets[entry + 1])):
-            cursor = _bin(index, fragments.mz[peak]) + one
-            slot = starts[cursor]
+        (mzs, weights), squares, weight_sum = (
+            _indexed_peaks(fragments, entry),
+            np.float32(1e-30),
+            np.float32(0),
+        )
+        for weight in weights:
+            squares, weight_sum = squares + weight * weight, weight_sum + weight
+        scale = np.float32(1) / np.sqrt(squares)
+        index.weight_sum[entry] = weight_sum * scale
+        for peak in range(len(mzs)):
+            cursor = _bin(index, mzs[peak]) + one
+            posting = index.postings[starts[cursor]]
             starts[cursor] += 1
-            index.mz[slot], index.weight[slot], index.entry[slot] = (
-                fragments.mz[peak],
-                fragments.weight[peak],
-                entry,
-            )
-            weight_sum += fragments.weight[peak]
-        index.weight_sum[entry] = weight_sum
+            posting["mz"], posting["entry"] = mzs[peak], entry
+            posting["weight"] = max(np.int32(weights[peak] * scale * np.float32(_FULL_WEIGHT)), np.int32(1))
+
+
+@lean
+def _add_matches(query: Queries, surprises: Floats32, index: _Index) -> None:
+    """Add up each entry's dot product with a spectrum, the squares of the peaks matched, and its surprise.
+
+    They are rows of four in ``index.sums``. A first loop lists the peaks with postings, and prefetches those.
+    """
+    ranges, count = index.ranges, np.uint64(0)
+    for peak in range(len(query.mz)):
+        start = index.starts[_bin(index, query.low[peak])]
+        stop = index.starts[_bin(index, query.high[peak]) + np.uint64(1)]
+        prefetch(index.postings, start)
+        ranges[count, 0], ranges[count, 1], ranges[count, 2] = peak, start, stop
+        count += np.uint64(stop > start)
+    unit = np.float32(1 / _FULL_WEIGHT)
+    for place in range(count):
+        peak = ranges[place, 0]
+        low, high, weight = query.low[peak], query.high[peak], query.weight[peak]
+        to_dot, square, to_surprise = weight * unit, weight * weight, surprises[peak] * unit
+        for slot in range(np.uint64(ranges[place, 1]), np.uint64(ranges[place, 2])):
+            posting = index.postings[slot]
+            hit = np.float32((posting["mz"] >= low) & (posting["mz"] < high))
+            theirs = np.float32(posting["weight"]) * hit
+            dot, surprise = to_dot * theirs, to_surprise * theirs
+            add_to_row(index.sums, posting["entry"], dot, square * hit, surprise)
 
 
 @lean
@@ -152,34 +193,32 @@ def _search_block(
     first_row: int, rows: Ints, scores: Floats32,
 ) -> None:  # fmt: skip
     """Add a block's entries to the shortlists, by projected cosine (eq. 2) and by surprise."""
-    sums = index.sums
     for spectrum in range(len(lows)):
         if lows[spectrum] >= highs[spectrum]:
             continue
-        window = sums[lows[spectrum] : highs[spectrum]]
-        for entry in range(len(window)):
-            window[entry, 0] = window[entry, 1] = window[entry, 2] = window[entry, 3] = 0
-        for peak in range(np.uint64(queries.offsets[spectrum]), np.uint64(queries.offsets[spectrum + 1])):
-            low, high, weight, surprise = (
-                queries.low[peak],
-                queries.high[peak],
-                queries.weight[peak],
-                surprises[peak],
-            )
-            start, stop = index.starts[_bin(index, low)], index.starts[_bin(index, high) + np.uint64(1)]
-            for slot in range(np.uint64(start), np.uint64(stop)):
-                hit = np.float32((index.mz[slot] >= low) & (index.mz[slot] < high))
-                theirs = index.weight[slot] * hit
-                add_to_row(sums, index.entry[slot], weight * theirs, weight * weight * hit, surprise * theirs)
-        weight_sums, scale = index.weight_sum[lows[spectrum] :], usual[spectrum]
-        by_cosine, by_surprise = index.scores[BY_PROJECTED_COSINE], index.scores[BY_SURPRISE]
-        for entry in range(len(window)):
-            projected = window[entry, 0] / np.sqrt(window[entry, 1] + np.float32(1e-30))
-            by_cosine[entry] = projected if projected > 0 else _NO_SCORE
-            by_surprise[entry] = window[entry, 2] - scale * weight_sums[entry] if projected > 0 else _NO_SCORE
+        window = index.sums[4 * lows[spectrum] : 4 * highs[spectrum]]
+        for place in range(len(window)):
+            window[place] = 0
+        _add_matches(query_at(queries, spectrum), surprises[queries.offsets[spectrum] :], index)
+        _fill_scores(
+            window, index.weight_sum[lows[spectrum] : highs[spectrum]], usual[spectrum], index.scores
+        )
         for kind in range(2):
-            found = index.scores[kind, : len(window)]
+            found = index.scores[kind, : highs[spectrum] - lows[spectrum]]
             _keep_best(found, first_row + lows[spectrum], scores[spectrum, kind], rows[spectrum, kind])
+
+
+@lean
+def _fill_scores(sums: Floats32, weight_sums: Floats32, usual: np.float32, columns: Floats32) -> None:
+    """Turn the sums into the two kinds of score, in the first two ``columns``."""
+    for row in range(0, len(weight_sums), ROWS):
+        rows_to_columns(sums, row, columns)
+    by_cosine, by_surprise, surprises = columns[BY_PROJECTED_COSINE], columns[BY_SURPRISE], columns[2]
+    for entry in range(len(weight_sums)):
+        dot, squares = by_cosine[entry], by_surprise[entry]
+        penalty = np.float32(0) if dot > 0 else _NO_SCORE
+        by_cosine[entry] = dot / np.sqrt(squares + np.float32(1e-30)) + penalty
+        by_surprise[entry] = surprises[entry] - usual * weight_sums[entry] + penalty
 
 
 @lean
@@ -204,9 +243,11 @@ def _keep_best(found: Floats32, first_row: int, scores: Floats32, rows: Ints) ->
             bar, low, count = trial, trial, above
         else:
             high = trial
-    for place in range(len(found) if count else 0):
-        if found[place] > bar and found[place] > scores[0]:
-            replace_worst(scores, rows, found[place], first_row + place)
+    for start in range(0, len(found) if count else 0, _STRETCH):
+        stretch = found[start : start + _STRETCH]
+        for place in range(len(stretch) if _count_above(stretch, bar) else 0):
+            if stretch[place] > bar and stretch[place] > scores[0]:
+                replace_worst(scores, rows, stretch[place], first_row + start + place)
 
 
 @lean

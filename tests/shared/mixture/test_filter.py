@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mixsplit.mixture.filter import BLOCK, BY_PROJECTED_COSINE, filter_shard
+from mixsplit.mixture.filter import BLOCK, BY_PROJECTED_COSINE, INDEXED_PEAKS, filter_shard
 from mixsplit.mixture.window_filter import WINDOW_REACH, window_filter
 from mixsplit.queries import find_peak
 from tests.engine_support import hits, parameters, queries_of, random_entries, random_spectra, whole_shard
@@ -12,13 +12,16 @@ from tests.engine_support import hits, parameters, queries_of, random_entries, r
 @settings(max_examples=12)
 @given(
     st.integers(0, 2**32),
-    st.sampled_from([5, 300, BLOCK + 200]),
+    st.sampled_from([5, 300, BLOCK + 201]),
     st.sampled_from([0.5, 4.0, np.inf]),
     st.sampled_from(["0.5Da", "0.02Da", "50ppm"]),
 )
 def test_the_index_finds_what_a_full_scan_finds(seed, count, half_width, tolerance):
     rng, chosen = np.random.default_rng(seed), parameters(tolerance)
-    entries, spectra = random_entries(rng, count), random_spectra(rng, 2, half_width=half_width)
+    entries, spectra = (
+        random_entries(rng, count, peaks=INDEXED_PEAKS + count % 2 * 6 - 3),
+        random_spectra(rng, 2, half_width=half_width),
+    )
     queries = queries_of(spectra, chosen)
     found = filter_shard(spectra, queries, whole_shard(entries), chosen, own_rows_only=False)
     for spectrum, (low, high) in enumerate(zip(spectra.window_low, spectra.window_high, strict=True)):
@@ -26,14 +29,18 @@ def test_the_index_finds_what_a_full_scan_finds(seed, count, half_width, toleran
         projected = {}
         for entry in window:
             inside, ours, theirs = hits(queries, spectrum, entries, entry)
+            inside, theirs = (
+                inside[:INDEXED_PEAKS],
+                theirs[:INDEXED_PEAKS] / np.linalg.norm(theirs[:INDEXED_PEAKS]),
+            )
             if inside.any():
                 projected[entry] = theirs @ inside @ ours / np.sqrt((inside * ours**2).sum())
         rows, scores = found.rows[spectrum, BY_PROJECTED_COSINE], found.scores[spectrum, BY_PROJECTED_COSINE]
         assert found.searched[spectrum] == len(window)
         assert sorted(scores[rows >= 0]) == pytest.approx(
-            sorted(projected.values())[-chosen.candidates :], rel=1e-4
+            sorted(projected.values())[-chosen.candidates :], rel=1e-3
         )
-        assert [projected[row] for row in rows[rows >= 0]] == pytest.approx(scores[rows >= 0], rel=1e-4)
+        assert [projected[row] for row in rows[rows >= 0]] == pytest.approx(scores[rows >= 0], rel=1e-3)
 
 
 @given(
