@@ -123,7 +123,7 @@ def _tune_interpreter() -> None:
     """Suit Python to a job that makes many objects but few cycles, and whose threads mostly run kernels."""
     gc.set_threshold(200_000, 50, 100)
     atexit.register(_skip_last_collection)
-    sys.setswitchinterval(2e-4)
+    sys.setswitchinterval(1e-5)
 
 
 def _skip_last_collection() -> None:

@@ -46,7 +46,7 @@ class Peptide:
 
     def residue_masses(self) -> list[float]:
         """Return each residue's mass; a terminal modification counts towards its residue."""
-        masses = [RESIDUE_MASSES[letter] for letter in self.sequence]
+        masses = list(map(RESIDUE_MASSES.__getitem__, self.sequence))
         for site, modification in self.modifications:
             masses[min(max(site, 0), len(masses) - 1)] += modification.mass
         return masses

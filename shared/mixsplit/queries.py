@@ -130,6 +130,19 @@ def _fill_order(level: Floats32, order: Array) -> None:
 
 
 @lean
+def _scale_by_density(mz: Floats32, values: Floats32) -> None:
+    """Multiply each peak's value by the number of peaks per m/z around it."""
+    left, right, one, count = np.uint64(0), np.uint64(0), np.uint64(1), np.uint64(len(mz))
+    for peak, here in enumerate(mz):
+        while mz[left] < here - DENSITY_REACH:
+            left += one
+        while right < count and mz[right] <= here + DENSITY_REACH:
+            right += one
+        span = min(here - mz[0], DENSITY_REACH) + min(mz[count - one] - here, DENSITY_REACH)
+        values[peak] *= np.int64(right - left + one) / max(span, DENSITY_REACH)
+
+
+@lean
 def _prepare(queries: Queries) -> None:
     for spectrum in range(len(queries.offsets) - 1):
         query = query_at(queries, spectrum)
@@ -137,17 +150,10 @@ def _prepare(queries: Queries) -> None:
         total = 0.0
         for peak in range(count):
             total += weight[peak]
-        left = right = 0
         for peak in range(count):
             share = np.float32(max(weight[peak] / total, 1e-30))
             weight[peak], query.level[peak] = np.sqrt(share), quick_log(share)
-        for peak in range(count):
-            while mz[left] < mz[peak] - DENSITY_REACH:
-                left += 1
-            while right < count and mz[right] <= mz[peak] + DENSITY_REACH:
-                right += 1
-            span = min(mz[peak] - mz[0], DENSITY_REACH) + min(mz[-1] - mz[peak], DENSITY_REACH)
-            query.crowding[peak] *= (right - left + 1) / max(span, DENSITY_REACH)
+        _scale_by_density(mz, query.crowding)
         _fill_order(query.level, query.order)
         for peak in range(1, count):
             # Where two tolerance intervals overlap, the stronger peak takes more of the overlap.
@@ -157,10 +163,12 @@ def _prepare(queries: Queries) -> None:
                 border = min(max(border, query.low[peak]), query.high[peak - 1])
                 query.high[peak - 1] = query.low[peak] = border
         for peak in range(count):
-            for bit in range(
-                max(int(query.low[peak] * _BITS_PER_MZ), 0), int(query.high[peak] * _BITS_PER_MZ) + 1
-            ):
-                query.occupied[np.uint64(bit >> 6 & _WORDS - 1)] |= np.uint64(1 << (bit & 63))
+            bit, last = max(int(query.low[peak] * _BITS_PER_MZ), 0), int(query.high[peak] * _BITS_PER_MZ)
+            while bit <= last:
+                # The bits from `bit` on that lie in its word, 32 at most.
+                width = min(last + 1 - bit, 64 - (bit & 63), 32)
+                query.occupied[np.uint64(bit >> 6 & _WORDS - 1)] |= np.uint64((1 << width) - 1 << (bit & 63))
+                bit += width
             beyond = int(query.high[peak] / _CELL_WIDTH) + 1
             if beyond < _CELLS:
                 query.cells[beyond] = peak + 1

@@ -68,7 +68,7 @@ def add_to_row(_: Any, sums: Any, row: Any, first: Any, second: Any, third: Any)
 
 @_intrinsic
 def rows_to_columns(_: Any, sums: Any, row: Any, columns: Any) -> Any:
-    """Copy the first three numbers of `ROWS` such rows, from ``row`` on, to the same places in ``columns``."""
+    """Copy the three numbers of `ROWS` such rows, from ``row`` on, to the same places in ``columns``."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         (sums, row, columns), kinds = arguments, signature.args

@@ -167,10 +167,10 @@ def protein_references(peptide: Peptide, proteins: Iterable[str], is_decoy: bool
     >>> protein_references(Peptide("PEPTIDEK"), [], True)
     ['DECOY_UNMAPPED_PEPTIDEK']
     """
-    accessions = [accession for accession in proteins if accession] or [NO_PROTEIN_PREFIX + peptide.sequence]
+    accessions = list(filter(None, proteins)) or [NO_PROTEIN_PREFIX + peptide.sequence]
     if is_decoy:
         accessions = [a if is_decoy_accession(a) else DECOY_PREFIX + a for a in accessions]
-    return list(dict.fromkeys(accessions))
+    return list(dict.fromkeys(accessions)) if len(accessions) > 1 else accessions
 
 
 def _kept_proteins(kept: Sequence[Kept]) -> _Proteins:

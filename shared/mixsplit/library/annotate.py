@@ -6,7 +6,7 @@ explains them. An ion trap's centroids lean towards the heavier isotopes, so the
 Precursor and immonium ions go too, since they tell no peptide from its decoy.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +38,7 @@ FINE_TOLERANCE_DA, FINE_TOLERANCE_PPM = 0.008, 25.0
 FEWEST_EXPLAINED = 3
 """An entry with fewer explained peaks keeps its unexplained ones too."""
 LONGEST_INTERNAL = 4
-_CELL_WIDTH, _CELLS = 8, 256
+_CELLS = 2048
 _LABILE = {21: LESS_PHOSPHATE, 35: LESS_SULFOXIDE}
 
 
@@ -47,11 +47,16 @@ class _Source(NamedTuple):
     intensity: Floats
     ion: Array
     cells: Array
-    """For each range of `_CELL_WIDTH` m/z, the first peak that is not below it."""
+    """For each whole m/z, 1 + the first peak that an ion there could match, or 0. The last has no end."""
 
 
 def annotate(records: Sequence[LibraryEntry], alphabet: Alphabet) -> Entries:
     """Return the entries with their strongest explained peaks; ``alphabet`` gains their residues."""
+    return annotation(records, alphabet)()
+
+
+def annotation(records: Sequence[LibraryEntry], alphabet: Alphabet) -> Callable[[], Entries]:
+    """Do the part of `annotate` that needs the GIL, and return the rest, which another thread can do."""
     residue_offsets, residues = alphabet.encode([record.peptide for record in records])
     sequences = Sequences(residue_offsets, residues, alphabet.masses)
     labile = [
@@ -65,30 +70,35 @@ def annotate(records: Sequence[LibraryEntry], alphabet: Alphabet) -> Entries:
         np.zeros(source_offsets[-1], np.uint32),
         np.empty(_CELLS, np.uint32),
     )
-    kept = np.zeros((len(records), MAX_ENTRY_PEAKS), np.int64)
-    counts, kept_norm = np.zeros(len(records), np.int64), np.ones(len(records), np.float32)
-    mass = np.zeros(len(records))
-    _annotate(source_offsets, source, sequences, np.array(labile), charge, kept, counts, kept_norm, mass)
-
-    chosen = kept[np.arange(MAX_ENTRY_PEAKS) < counts[:, None]]
     stated = np.array([record.precursor_mz for record in records], np.float64)
-    peak_offsets = offsets_of(counts)
-    return Entries.of(
-        precursor_mz=np.where(mass > WATER, mass / np.maximum(charge, 1) + PROTON, stated),
-        charge=charge,
-        is_decoy=[record.is_decoy for record in records],
-        kept_norm=kept_norm,
-        replicates=np.ones(len(records)),
-        retention_time=np.array([record.retention_time for record in records], np.float64),
-        ion_mobility=np.array([record.ion_mobility for record in records], np.float64),
-        peak_offsets=peak_offsets,
-        peak_mz=source.mz[chosen],
-        peak_weight=unit_weights(peak_offsets, source.intensity[chosen]),
-        peak_ion=source.ion[chosen],
-        residue_offsets=residue_offsets,
-        residues=residues,
+    columns = {
+        "charge": charge,
+        "is_decoy": np.array([record.is_decoy for record in records], np.bool_),
+        "replicates": np.ones(len(records)),
+        "retention_time": np.array([record.retention_time for record in records], np.float64),
+        "ion_mobility": np.array([record.ion_mobility for record in records], np.float64),
+        "residue_offsets": residue_offsets,
+        "residues": residues,
         **protein_columns([record.proteins for record in records]),
-    )
+    }
+
+    def explain() -> Entries:
+        kept = np.zeros((len(charge), MAX_ENTRY_PEAKS), np.int64)
+        counts, kept_norm = np.zeros(len(charge), np.int64), np.ones(len(charge), np.float32)
+        mass = np.zeros(len(charge))
+        _annotate(source_offsets, source, sequences, np.array(labile), charge, kept, counts, kept_norm, mass)
+        chosen, peak_offsets = kept[np.arange(MAX_ENTRY_PEAKS) < counts[:, None]], offsets_of(counts)
+        return Entries.of(
+            precursor_mz=np.where(mass > WATER, mass / np.maximum(charge, 1) + PROTON, stated),
+            kept_norm=kept_norm,
+            peak_offsets=peak_offsets,
+            peak_mz=source.mz[chosen],
+            peak_weight=unit_weights(peak_offsets, source.intensity[chosen]),
+            peak_ion=source.ion[chosen],
+            **columns,
+        )
+
+    return explain
 
 
 def unit_weights(offsets: Ints, intensity: Floats) -> Floats32:
@@ -100,9 +110,11 @@ def unit_weights(offsets: Ints, intensity: Floats) -> Floats32:
 @lean
 def _strongest_near(source: _Source, mz: float, fine: bool) -> int:
     """Return the strongest unexplained peak within tolerance of ``mz``, or -1."""
+    first = source.cells[np.uint64(min(max(int(mz), 0), _CELLS - 1))]
+    if first == 0:
+        return -1
     reach = FINE_TOLERANCE_DA + FINE_TOLERANCE_PPM * 1e-6 * mz if fine else COARSE_TOLERANCE
-    peak = np.uint64(source.cells[np.uint64(min(max(int((mz - reach) / _CELL_WIDTH), 0), _CELLS - 1))])
-    best = -1
+    peak, best = np.uint64(first - 1), -1
     while peak < np.uint64(len(source.mz)) and source.mz[peak] <= mz + reach:
         is_free = source.mz[peak] >= mz - reach and source.ion[peak] == UNEXPLAINED
         if is_free and (best < 0 or source.intensity[peak] > source.intensity[best]):
@@ -115,12 +127,9 @@ def _strongest_near(source: _Source, mz: float, fine: bool) -> int:
 def _fill_cells(source: _Source) -> None:
     for cell in range(_CELLS):
         source.cells[cell] = 0
-    for peak, mz in enumerate(source.mz):
-        if mz < _CELL_WIDTH * (_CELLS - 1):
-            source.cells[int(mz / _CELL_WIDTH) + 1] = peak + 1
-    carried = source.cells[0]
-    for cell in range(_CELLS):
-        source.cells[cell] = carried = max(carried, source.cells[cell])
+    for peak in range(len(source.mz) - 1, -1, -1):
+        for side in (-COARSE_TOLERANCE, COARSE_TOLERANCE):
+            source.cells[np.uint64(min(max(int(source.mz[peak] + side), 0), _CELLS - 1))] = peak + 1
 
 
 @lean

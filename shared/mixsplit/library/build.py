@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from itertools import islice, pairwise
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import numpy as np
 from mixsplit.arrays import Bools, Floats, ragged_take
 from mixsplit.errors import EmptyInputError
 from mixsplit.library.alphabet import Alphabet
-from mixsplit.library.annotate import annotate
+from mixsplit.library.annotate import annotation
 from mixsplit.library.consensus import ion_keys, merge_replicates
 from mixsplit.library.decoys import ENOUGH_DECOYS, decoy_entries, shuffle_residues
 from mixsplit.library.entries import Entries
@@ -82,10 +83,8 @@ def _read(sources: Sequence[Source], alphabet: Alphabet, progress: Progress) -> 
     """Annotate every entry, and mark those of a source that brings no decoys of its own."""
     spool, needs_decoy, done = Spool(Entries), [], 0
     for path, records in sources:
-        stream, start, targets, decoys, astray = iter(records), done, 0, 0, 0
-        while chunk := list(islice(stream, _READ_AT_ONCE)):
-            entries = annotate(chunk, alphabet)
-            spool.append(entries)
+        start, targets, decoys, astray = done, 0, 0, 0
+        for chunk, entries in _annotated(iter(records), alphabet, spool):
             decoys += int(entries.is_decoy.sum())
             targets += int((~entries.is_decoy & (entries.lengths > 0)).sum())
             stated = np.array([record.precursor_mz for record in chunk], np.float64)
@@ -101,6 +100,23 @@ def _read(sources: Sequence[Source], alphabet: Alphabet, progress: Progress) -> 
                 "Is a modification or a label missing?", path, astray,
             )  # fmt: skip
     return spool.finish(), np.concatenate(needs_decoy)
+
+
+def _annotated(
+    records: Iterator[LibraryEntry], alphabet: Alphabet, spool: Spool[Entries]
+) -> Iterator[tuple[list[LibraryEntry], Entries]]:
+    """Yield chunks of records with their entries. One is annotated and spooled while the next is read."""
+
+    def store(explain: Callable[[], Entries]) -> Entries:
+        spool.append(entries := explain())
+        return entries
+
+    with ThreadPoolExecutor(1) as background:
+        following = list(islice(records, _READ_AT_ONCE))
+        while chunk := following:
+            stored = background.submit(store, annotation(chunk, alphabet))
+            following = list(islice(records, _READ_AT_ONCE))
+            yield chunk, stored.result()
 
 
 def _merged_with_decoys(

@@ -94,11 +94,11 @@ def _fit_all(
         # A peak's noise grows with its size, so the raw fit is weighted by the intensities expected so far.
         for peak in range(len(observed)):
             variance[peak] = 0.0
-            for one in range(count):
-                dense[one, peak] **= 2
-                variance[peak] += (
-                    np.exp(components[one]["scale"]) * dense[one, peak] if dense[one, peak] else 0.0
-                )
+        for one, component in enumerate(components):
+            scale = np.exp(component["scale"])
+            for peak in range(len(observed)):
+                dense[one, peak] *= dense[one, peak]
+                variance[peak] += scale * dense[one, peak]
         for one, component in enumerate(components):
             dots[one], unmatched = 0.0, 1.0
             for other in range(count):
