@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.runtime import rtsys
 
 from mixsplit.folders import cache_folder
 from mixsplit.version import __version__
@@ -45,9 +46,27 @@ def _jit(function: F, **options: object) -> F:
     numba.config.CACHE_DIR = str(cache_folder("kernels") / _fingerprint(function.__module__))
     try:
         jit = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
-        return cast(F, jit(function))
+        return cast(F, _loading_lightly(jit(function)))
     finally:
         numba.config.CACHE_DIR = theirs
+
+
+def _loading_lightly(dispatcher: Any) -> Any:
+    """Let a kernel load from its cache without the third of a second in which numba readies its compiler."""
+    stored = getattr(dispatcher, "_cache", None)
+    if not (stored and hasattr(stored, "_load_overload")):
+        return dispatcher
+    usual = stored.load_overload
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        try:
+            return stored._load_overload(signature, context)
+        except OSError:
+            return usual(signature, context)
+
+    stored.load_overload = load
+    return dispatcher
 
 
 @cache

@@ -9,10 +9,10 @@ import numpy as np
 
 from mixsplit.batch import MAX_CANDIDATES, Parameters, Spectra
 from mixsplit.calibration import COARSE_PROBE, accuracy_of, calibrate
-from mixsplit.confidence.rescoring import learner_loading
+from mixsplit.confidence.learner import helper_process, helper_would_pay
 from mixsplit.dispatch import Job, run_job
 from mixsplit.errors import EmptyInputError, SettingsError
-from mixsplit.execution import Executor, LocalExecutor
+from mixsplit.execution import Executor, LocalExecutor, available_threads
 from mixsplit.findings import Findings
 from mixsplit.formats.runs import run_format
 from mixsplit.formats.text import open_file
@@ -79,7 +79,11 @@ def search(
 
         relabel = partial(map_findings, executor=executor, proteome=read_proteome(fasta_paths))
     building = LibrarySettings(seed=settings.seed, **settings.digestion())
-    with library_for_search(library_paths, building, progress, fasta_paths) as built:
+    has_spare_core = executor != LocalExecutor(1) and available_threads() > 1
+    with (
+        helper_process() if has_spare_core and helper_would_pay() else nullcontext(),
+        library_for_search(library_paths, building, progress, fasta_paths) as built,
+    ):
         if not built.manifest.targets or not built.manifest.decoys:
             source = [*library_paths, *fasta_paths][0]
             raise EmptyInputError(source, "needs both target and decoy peptides to be searched")
@@ -125,8 +129,7 @@ def search_runs(
     parameters, calibration = calibrate(runs, start, settings, first_pass, letters, is_vast=is_index)
     entries = known_entries(known, alphabet, parameters.intensity_model) if known else Entries.of()
     job = Job(runs.spectra, parameters, entries, np.array([one.spectrum for one in known], np.int64))
-    with learner_loading() if settings.rescore and executor != LocalExecutor(1) else nullcontext():
-        found = run("Searching", job)
+    found = run("Searching", job)
     if relabel:
         progress("Mapping peptides to proteins", 0, None)
         found = dataclasses.replace(found, entries=relabel(found.entries, alphabet, library))

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from mixsplit.arrays import Array, Bools, Floats, Ints
 from mixsplit.confidence.fdr import GATES, later_q_values, posterior_errors, q_values_for
@@ -47,8 +46,7 @@ def assess(
     def scored(rows: Ints, usable: Bools) -> Rescored:
         if not settings.rescore:
             return Rescored(fixed[rows], "turned off")
-        with threadpool_limits(1):
-            return rescore(matrix[rows], fixed[rows], is_decoy[rows], groups[rows], usable, settings.seed)
+        return rescore(matrix[rows], fixed[rows], is_decoy[rows], groups[rows], usable, settings.seed)
 
     score, q, pep = np.zeros((3, len(components)))
     first = np.flatnonzero(place == 0)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mixsplit.arrays import Bools, Floats, Ints
+from mixsplit.confidence.learner import falling_fit
 
 GATES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 
@@ -51,14 +52,12 @@ def posterior_errors(scores: Floats, is_decoy: Bools, counted: Bools) -> Floats:
     The share of decoys is fitted by isotonic regression, with one more decoy at the very top, as in
     `q_values`.
     """
-    from scipy.optimize import isotonic_regression
-
     if not counted.any():
         return np.ones(len(scores))
     levels, level, sizes = np.unique(scores[counted], return_inverse=True, return_counts=True)
     decoys = np.bincount(level, is_decoy[counted])
     decoys[-1], sizes[-1] = decoys[-1] + 1, sizes[-1] + 1
-    share = isotonic_regression(decoys / sizes, weights=sizes, increasing=False).x.clip(max=0.5)
+    share = falling_fit(decoys / sizes, sizes).clip(max=0.5)
     return np.asarray(np.r_[1.0, share / (1 - share)][np.searchsorted(levels, scores, "right")])
 
 

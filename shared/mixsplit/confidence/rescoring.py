@@ -4,17 +4,13 @@ No component is scored by a model that has seen its peptide, or that peptide's d
 split into folds is drawn several times and the scores averaged, which steadies them.
 """
 
-import warnings
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from dataclasses import dataclass
-from importlib import import_module
 
 import numpy as np
 
 from mixsplit.arrays import Bools, Floats, Ints
 from mixsplit.confidence.fdr import q_values
+from mixsplit.confidence.learner import logistic_weights
 
 FOLDS = 3
 DRAWS = 3
@@ -23,7 +19,6 @@ TRAINING_FDR = 0.02
 FEWEST_EXAMPLES = 60
 """Confident targets, and decoys, that every fold must have to train on."""
 MOST_EXAMPLES = 3000
-REGULARISATION = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,25 +63,8 @@ def _train(
         if len(confident) < FEWEST_EXAMPLES:
             return None
         rows = np.concatenate([rng.permutation(kind)[:MOST_EXAMPLES] for kind in (confident, decoys)])
-        weights = _fit(standard[rows], ~is_decoy[rows])
+        weights = logistic_weights(standard[rows], ~is_decoy[rows])
         scores = (standard * weights).sum(axis=1)
     scale = max(scores[decoys].std(), 1e-9)
     weights = weights / spread / scale
     return weights, float(-(weights * centre).sum() - scores[decoys].mean() / scale)
-
-
-@contextmanager
-def learner_loading() -> Iterator[None]:
-    """Import scikit-learn while the block runs, which hides a second if the block is waiting on others."""
-    with ThreadPoolExecutor(1) as background:
-        background.submit(import_module, "sklearn.linear_model")
-        yield
-
-
-def _fit(features: Floats, labels: Bools) -> Floats:
-    from sklearn.linear_model import LogisticRegression
-
-    model = LogisticRegression(C=REGULARISATION, class_weight="balanced", solver="newton-cholesky")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return np.asarray(model.fit(features, labels).coef_[0])
