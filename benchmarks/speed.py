@@ -3,8 +3,9 @@
     python benchmarks/speed.py DIR [--scale]
 
 Workloads are written to DIR once, and kept. ``--scale`` adds ten times the queries and ten times the
-library, which takes a quarter of an hour and 8 GB of disk. Each quick step is the best of three.
-Memory is read from Linux's /proc; "own" memory leaves out the pages of mapped files.
+library, which takes a quarter of an hour and 8 GB of disk. Each quick step is the median of three.
+Memory is read from Linux's /proc, a helper process included;
+"own" memory leaves out the pages of mapped files.
 """
 
 import argparse
@@ -31,22 +32,31 @@ class Cost(NamedTuple):
     own_mib: float
 
 
+def memory(pid):
+    """Return the peak and the present own memory of a process and its children, in MiB."""
+    try:
+        status = Path(f"/proc/{pid}/status").read_text()
+        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+    except OSError:
+        return 0, 0
+    found = [re.search(rf"{key}:\s+(\d+)", status) for key in ("VmHWM", "RssAnon")]
+    ours = [int(number[1]) / 1024 if number else 0 for number in found]
+    return tuple(map(sum, zip(ours, *map(memory, children), strict=True)))
+
+
 def measure(*words, times=1, **environment):
-    """Run mixsplit, and return the cost of its quickest run."""
-    costs = []
+    """Run mixsplit, and return the cost of its median run."""
+    costs, command = [], [MIXSPLIT, *map(str, words)]
     for _ in range(times):
-        start, own = time.perf_counter(), 0
-        command = [MIXSPLIT, *map(str, words)]
+        start, samples = time.perf_counter(), [(0, 0)]
         process = subprocess.Popen(command, stdout=subprocess.DEVNULL, env={**os.environ, **environment})
-        while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
-            found = re.search(r"RssAnon:\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text())
-            own = max(own, int(found[1]) if found else 0)
-            time.sleep(0.01)
-        process.returncode = os.waitstatus_to_exitcode(ended[1])
+        while process.poll() is None:
+            time.sleep(0.02)
+            samples.append(memory(process.pid))
         if process.returncode:
             raise subprocess.CalledProcessError(process.returncode, command)
-        costs.append(Cost(time.perf_counter() - start, ended[2].ru_maxrss / 1024, own / 1024))
-    return min(costs)
+        costs.append(Cost(time.perf_counter() - start, *map(max, zip(*samples, strict=True))))
+    return sorted(costs)[times // 2]
 
 
 def workload(root, entries, queries):

@@ -168,11 +168,11 @@ def read_blocks(path: StrPath, keyword: str) -> Iterator[Block]:
     line, size = 1, 0
     parts: list[str] = []
     for next_line, chunk in read_chunks(path):
-        done, is_line_end = 0, _line_ends(chunk)
-        for start in _line_starts(chunk, keyword):
+        starts, done = list(_line_starts(chunk, keyword)), 0
+        lines = next_line + np.searchsorted(np.flatnonzero(_line_ends(chunk)), starts)
+        for start, start_line in zip(starts, lines.tolist(), strict=True):
             yield Block(line, "".join([*parts, chunk[done:start]]) if parts else chunk[done:start])
-            next_line += int(np.count_nonzero(is_line_end[done:start]))
-            line, parts, size, done = next_line, [], 0, start
+            line, parts, size, done = start_line, [], 0, start
         parts.append(chunk[done:])
         size += len(parts[-1])
         if size > limits.MAX_RECORD_LENGTH:
