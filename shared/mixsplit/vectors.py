@@ -1,4 +1,4 @@
-"""Steps on whole vector registers, for the few inner loops that are too short for the compiler to widen.
+"""Steps on whole registers, for the few inner loops in which the compiler does not find them itself.
 
 They can be called only from kernels, and check no bounds.
 """
@@ -16,7 +16,7 @@ from mixsplit.compiled import lean
 
 LANES, ROWS = 64, 16
 _LANE = ir.IntType(32)
-_intrinsic: Callable[[Callable[..., Any]], Callable[..., None]] = intrinsic
+_intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, place: Any, lanes: int) -> Any:
@@ -96,6 +96,12 @@ def prefetch(_: Any, values: Any, place: Any) -> Any:
         builder.call(function, [address, _LANE(0), _LANE(3), _LANE(1)])
 
     return types.void(values, types.int64), build
+
+
+@_intrinsic
+def bit_count(_: Any, bits: Any) -> Any:
+    """Return the number of set bits."""
+    return types.int64(types.uint64), lambda context, builder, signature, arguments: builder.ctpop(*arguments)
 
 
 @lean

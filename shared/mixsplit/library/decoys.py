@@ -12,6 +12,7 @@ from mixsplit.fragments import UNEXPLAINED, fill_prefixes, ion_mz
 from mixsplit.library.alphabet import LETTERS
 from mixsplit.library.entries import DECOY_PREFIX, Entries, Sequences, protein_columns
 from mixsplit.limits import MAX_PEPTIDE_LENGTH
+from mixsplit.vectors import bit_count
 
 ENOUGH_DECOYS = 0.8
 """With fewer decoys per target than this, a source's own would understate the error rate."""
@@ -67,22 +68,15 @@ def _mixed(state: np.uint64) -> np.uint64:
 
 
 @lean
-def _ladder_bits(residues: Array, masses: Floats) -> np.uint64:
-    """Return a fingerprint of the nominal cleavage masses: alike peptides share its bits."""
-    bits, mass = np.uint64(0), 0.0
+def _ladder_bits(residues: Array, masses: Floats) -> tuple[np.uint64, np.uint64]:
+    """Return 128 bits for the nominal cleavage masses: alike peptides share them, and others seldom do."""
+    even, odd, mass = np.uint64(0), np.uint64(0), 0.0
     for site in range(len(residues) - 1):
         mass += masses[residues[site]]
-        bits |= np.uint64(1) << np.uint64(int(mass * 0.9995 + 0.5) & 63)
-    return bits
-
-
-@lean
-def _bit_count(bits: np.uint64) -> int:
-    count = 0
-    while bits:
-        bits &= bits - np.uint64(1)
-        count += 1
-    return count
+        nominal = int(mass * 0.9995 + 0.5)
+        even |= np.uint64(1 - (nominal & 1)) << np.uint64(nominal >> 1 & 63)
+        odd |= np.uint64(nominal & 1) << np.uint64(nominal >> 1 & 63)
+    return even, odd
 
 
 @kernel
@@ -91,13 +85,13 @@ def _shuffle_all(
 ) -> None:
     offsets, residues, masses = sequences
     trial_room = np.empty(MAX_PEPTIDE_LENGTH, np.uint16)
-    bits = np.empty(len(targets), np.uint64)
+    evens, odds = np.empty(len(targets), np.uint64), np.empty(len(targets), np.uint64)
     for place, target in enumerate(targets):
-        bits[place] = _ladder_bits(residues[offsets[target] : offsets[target + 1]], masses)
+        evens[place], odds[place] = _ladder_bits(residues[offsets[target] : offsets[target + 1]], masses)
     for place, row in enumerate(rows):
         peptide = residues[offsets[row] : offsets[row + 1]]
         length, best, state = len(peptide), 1.0, np.uint64(seed)
-        trial = trial_room[:length]
+        trial, most_missing = trial_room[:length], length - 2 - int(MAX_LIKENESS * (length - 1))
         for residue in peptide:
             state = _mixed(state ^ np.uint64(masses[residue] * 1e3))
         # The ends are freed step by step, but a modified end may be a terminal one, and stays.
@@ -112,11 +106,13 @@ def _shuffle_all(
                 state = _mixed(state)
                 other = first + as_int(state % np.uint64(site - first + 1))
                 trial[site], trial[other] = trial[other], trial[site]
-            worst, ours = 0.0, _ladder_bits(trial, masses)
-            for other in range(isobaric[place, 0], isobaric[place, 1]):
-                if _bit_count(ours & ~bits[other]) <= (1 - MAX_LIKENESS) * length:
-                    theirs = residues[offsets[targets[other]] : offsets[targets[other] + 1]]
+            worst, (even, odd) = 0.0, _ladder_bits(trial, masses)
+            for rival in range(np.uint64(isobaric[place, 0]), np.uint64(isobaric[place, 1])):
+                if bit_count(even & ~evens[rival]) + bit_count(odd & ~odds[rival]) <= most_missing:
+                    theirs = residues[offsets[targets[rival]] : offsets[targets[rival] + 1]]
                     worst = max(worst, likeness(trial, theirs, masses))
+                    if worst >= best:
+                        break
             if worst < best:
                 best, made[row] = worst, True
                 for site in range(length):
