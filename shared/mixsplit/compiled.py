@@ -76,7 +76,9 @@ def _fingerprint(module_name: str) -> str:
     imported = {
         value.__module__
         for value in vars(module).values()
-        if hasattr(value, "py_func") or (isinstance(value, type) and issubclass(value, tuple))
+        if hasattr(value, "py_func")
+        or hasattr(value, "_defn")
+        or (isinstance(value, type) and issubclass(value, tuple))
     }
     parts = [_fingerprint(name) for name in sorted(imported - {module_name}) if name.startswith("mixsplit")]
     digest = hashlib.sha256(Path(module.__file__ or "").read_bytes())
