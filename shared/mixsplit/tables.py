@@ -114,18 +114,24 @@ class Table:
         return len(getattr(self, dataclasses.fields(self)[0].name))
 
 
+def take_ragged(offsets: Ints, values: Array, rows: Array) -> tuple[Ints, Array]:
+    """Return the offsets and the values of some rows of a ragged array."""
+    taken = offsets_of(offsets[rows + 1] - offsets[rows])
+    return taken, _gathered(values, offsets[rows], taken)
+
+
 def _gathered(values: Array, starts: Ints, taken: Ints) -> Array:
     """Return the runs of values that begin at ``starts``, and that ``taken`` cuts apart again."""
     gathered = np.empty(taken[-1], values.dtype)
     source = np.require(values, requirements=["C", "W"]).view(np.uint8)
-    _copy_runs(source, starts * values.itemsize, taken * values.itemsize, gathered.view(np.uint8))
+    _copy_runs(source, starts, taken, values.itemsize, gathered.view(np.uint8))
     return gathered
 
 
 @lean
-def _copy_runs(source: Array, starts: Ints, taken: Ints, target: Array) -> None:
+def _copy_runs(source: Array, starts: Ints, taken: Ints, size: int, target: Array) -> None:
     for row, start in enumerate(starts):
-        ours, theirs = target[taken[row] : taken[row + 1]], source[start:]
+        ours, theirs = target[size * taken[row] : size * taken[row + 1]], source[size * start :]
         for place in range(len(ours)):
             ours[place] = theirs[place]
 

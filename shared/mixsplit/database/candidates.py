@@ -20,7 +20,7 @@ from mixsplit.database.shard import Ions, PeptideShard
 from mixsplit.library.entries import Sequences
 from mixsplit.library.intensities import B2, MOST_IONS, Y2, Ladder, empty_ladder, fill_ladder
 from mixsplit.library.shards import Shard, row_blocks, window_rows
-from mixsplit.mixture.filter import EMPTY, Shortlists, replace_worst
+from mixsplit.mixture.filter import EMPTY, POSTING, Shortlists, bin_of, empty_starts, replace_worst
 from mixsplit.mixture.precursors import envelope_cosine, envelope_odds, survey_reach
 from mixsplit.peptide import ISOTOPE_STEP
 from mixsplit.queries import Queries, query_at, rank_peaks
@@ -33,11 +33,9 @@ SELECTED_ION_WORTH, ISOTOPE_WORTH, ENVELOPE_WORTH = 2.0, 1.0, 0.35
 """The scores for being the selected ion, for having it as an isotope, and for each nat of an MS1 envelope."""
 LEADING_SHARE = 0.2
 """For the co-isolated peptides, this part of the peaks, the strongest, all rank as the last of them."""
-_INDEXED_MZ = 2048
 _MOST_BINS_PER_MZ = 16.0
 # Weights and surprises are whole numbers of these parts. Sums are then exact, and two fit in one word.
 _WEIGHT_PARTS, _SURPRISE_PARTS, _MOST_SURPRISE = 4096, 256, 30.0
-_FRAGMENT = np.dtype([("mz", "f4"), ("weight", "u2"), ("ion", "u2")])
 
 
 class _Index(NamedTuple):
@@ -91,9 +89,9 @@ def filter_peptides(
 
 def _empty_index(tolerance: float) -> _Index:
     bins_per_mz = min(2 / tolerance, _MOST_BINS_PER_MZ)
-    starts, fragments = np.empty(int(_INDEXED_MZ * bins_per_mz) + 3, np.uint32), BLOCK * MOST_IONS
+    starts, fragments = empty_starts(bins_per_mz, np.uint32), BLOCK * MOST_IONS
     return _Index(
-        bins_per_mz, starts, np.empty(fragments, _FRAGMENT), np.empty(fragments, _FRAGMENT),
+        bins_per_mz, starts, np.empty(fragments, POSTING), np.empty(fragments, POSTING),
         np.empty(BLOCK, np.float32),
     )  # fmt: skip
 
@@ -137,15 +135,10 @@ def _predict_block(
         scale = 1 / np.sqrt(max(squares, 1e-60))
         for place in range(np.uint64(kept)):
             fragment = index.predicted[np.uint64(count) + place]
-            fragment["mz"], fragment["ion"] = ladder.mz[place], ion
+            fragment["mz"], fragment["entry"] = ladder.mz[place], ion
             fragment["weight"] = int(ladder.weight[place] * (scale * _WEIGHT_PARTS))
         index.weight_sum[ion], count = total * scale, count + kept
     return count
-
-
-@inlined
-def _bin(index: _Index, mz: float) -> np.uint64:
-    return np.uint64(min(max(int(mz * index.bins_per_mz), 0), len(index.starts) - 3))
 
 
 @lean
@@ -155,12 +148,12 @@ def _sort_fragments(index: _Index, count: int) -> None:
     for place in range(len(starts)):
         starts[place] = 0
     for fragment in index.predicted[:count]:
-        starts[_bin(index, fragment["mz"]) + np.uint64(2)] += 1
+        starts[bin_of(index, fragment["mz"]) + np.uint64(2)] += 1
     for place in range(len(starts)):
         total += starts[place]
         starts[place] = total
     for fragment in index.predicted[:count]:
-        cursor = _bin(index, fragment["mz"]) + np.uint64(1)
+        cursor = bin_of(index, fragment["mz"]) + np.uint64(1)
         index.fragments[starts[cursor]] = fragment
         starts[cursor] += 1
 
@@ -178,10 +171,12 @@ def _search_block(
             sums[ion] = 0
         for peak in range(queries.offsets[spectrum], queries.offsets[spectrum + 1]):
             low, high, surprise = queries.low[peak], queries.high[peak], clues.surprise[peak]
-            for slot in range(index.starts[_bin(index, low)], index.starts[_bin(index, high) + np.uint64(1)]):
+            for slot in range(
+                index.starts[bin_of(index, low)], index.starts[bin_of(index, high) + np.uint64(1)]
+            ):
                 fragment = index.fragments[np.uint64(slot)]
                 is_hit = (fragment["mz"] >= low) & (fragment["mz"] < high)
-                sums[fragment["ion"]] += surprise * as_int(fragment["weight"]) * is_hit
+                sums[fragment["entry"]] += surprise * as_int(fragment["weight"]) * is_hit
         ions = Ions(block.precursor_mz[start:stop], block.charge[start:stop], block.peptide[start:stop])
         _shortlist(
             clues, spectrum, ions, index.weight_sum[start:], sums[start:], first_row + start, rows[spectrum],

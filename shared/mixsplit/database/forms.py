@@ -18,6 +18,7 @@ from mixsplit.library.alphabet import LETTERS, Alphabet
 from mixsplit.limits import MAX_PEPTIDE_LENGTH
 from mixsplit.modifications import ModificationRule
 from mixsplit.peptide import WATER, Modification, Peptide
+from mixsplit.tables import take_ragged
 
 MAX_RESIDUE_KINDS = 256
 INSIDE, FIRST, FIRST_OF_PROTEIN, LAST, LAST_OF_PROTEIN = _PLACES = range(5)
@@ -117,7 +118,7 @@ def modified_forms(peptides: Stretches, choices: Choices, most: int, masses: Flo
     keys |= np.rint(forms.mass * _MICRO).astype(np.uint64) << np.uint64(_ROW_BITS)
     keys.sort()
     order = (_scrambled(keys, pow(_ODD_FACTOR, -1, 2**_ROW_BITS)).view(np.int64) - seed) & _ROW_MASK
-    ordered = take_residues(forms.offsets, forms.residues, order)
+    ordered = take_ragged(forms.offsets, forms.residues, order)
     return Forms(*ordered, (keys >> np.uint64(_ROW_BITS)) / _MICRO, peptide[order])
 
 
@@ -129,21 +130,6 @@ def _scrambled(keys: Array, factor: int) -> Array:
     rows *= np.uint64(factor)
     rows &= np.uint64(_ROW_MASK)
     return rows
-
-
-def take_residues(offsets: Ints, residues: Array, rows: Ints) -> tuple[Ints, Array]:
-    """Return some rows of a ragged array of bytes, without `ragged_take`'s index, eight times as large."""
-    taken = offsets_of(offsets[rows + 1] - offsets[rows])
-    values = np.empty(taken[-1], np.uint8)
-    _copy_rows(offsets[rows], residues, taken, values)
-    return taken, values
-
-
-@lean
-def _copy_rows(starts: Ints, source: Array, offsets: Ints, target: Array) -> None:
-    for row, start in enumerate(starts):
-        for place in range(offsets[row + 1] - offsets[row]):
-            target[np.uint64(offsets[row] + place)] = source[np.uint64(start + place)]
 
 
 @lean

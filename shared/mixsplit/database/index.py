@@ -9,7 +9,7 @@ import numpy as np
 from mixsplit.arrays import Array, Ints
 from mixsplit.compiled import lean
 from mixsplit.database.digestion import Digest, digest
-from mixsplit.database.forms import Forms, modified_forms, residue_choices, take_residues
+from mixsplit.database.forms import Forms, modified_forms, residue_choices
 from mixsplit.database.proteome import I_AS_L, Proteome, read_proteome
 from mixsplit.database.shard import Ions, Origins, Peptides, list_ions
 from mixsplit.errors import EmptyInputError
@@ -24,6 +24,7 @@ from mixsplit.peptide import PROTON
 from mixsplit.progress import Progress
 from mixsplit.settings import LibrarySettings, parse_rules
 from mixsplit.skips import Skips
+from mixsplit.tables import take_ragged
 from mixsplit.version import __version__
 
 log = logging.getLogger(__name__)
@@ -143,5 +144,5 @@ def _part(peptides: Peptides, ions: Ions, info: ShardInfo) -> Peptides:
     rows = np.flatnonzero(charges)
     return Peptides(
         peptides.mass[rows], charges[rows], peptides.origin[rows],
-        *take_residues(peptides.residue_offsets, peptides.residues, rows),
+        *take_ragged(peptides.residue_offsets, peptides.residues, rows),
     )  # fmt: skip

@@ -8,14 +8,13 @@ import numpy as np
 
 from mixsplit.arrays import Array, Bools, Floats, Ints
 from mixsplit.compiled import as_int, lean
-from mixsplit.database.forms import take_residues
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.entries import Entries, Sequences
 from mixsplit.library.manifest import Manifest, ShardInfo
 from mixsplit.library.predict import predicted_entries
 from mixsplit.limits import MAX_INDEXED_CHARGE, MAX_PEPTIDE_LENGTH
 from mixsplit.peptide import PROTON
-from mixsplit.tables import Table, column, offsets
+from mixsplit.tables import Table, column, offsets, take_ragged
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +101,7 @@ class PeptideShard:
     def entries(self, rows: Ints, intensity_model: Floats) -> Entries:
         """Return some rows in full."""
         peptides = self.ions.peptide[rows]
-        taken, residues = take_residues(self.peptides.residue_offsets, self.peptides.residues, peptides)
+        taken, residues = take_ragged(self.peptides.residue_offsets, self.peptides.residues, peptides)
         sequences = Sequences(taken, residues.astype(np.uint16), self.residue_masses)
         predicted = predicted_entries(sequences, self.letters, self.ions.charge[rows], intensity_model)
         origins = self.origins.take(self.peptides.origin[peptides])

@@ -102,7 +102,7 @@ def engine_params(source: IdentificationRun) -> dict[str, tuple[str, str]]:
     }
 
 
-def _opening(tag: str, element: Element | None, attributes: dict[str, str]) -> str:
-    kept = {name: element.attributes.get(name, "") for name in _PORTABLE[tag]} if element else {}
+def _opening(tag: str, element: Element, attributes: dict[str, str]) -> str:
+    kept = {name: element.attributes.get(name, "") for name in _PORTABLE[tag]}
     merged = {name: text for name, text in kept.items() if text or name == "sequence"} | attributes
     return f"<{tag} " + " ".join(f'{name}="{escape(text)}"' for name, text in merged.items()) + ">\n"

@@ -45,7 +45,7 @@ class SpectrumShard:
         """The precursor m/z of each row."""
         return self.table.precursor_mz
 
-    def fragments(self, start: int, stop: int, ion_model: Floats) -> Fragments:
+    def fragments(self, start: int, stop: int) -> Fragments:
         """Return the peaks of a range of rows."""
         return Fragments(
             self.table.peak_offsets[start : stop + 1], self.table.peak_mz, self.table.peak_weight

@@ -9,7 +9,7 @@ serves every spectrum of the batch, and is never stored. Scores do not depend on
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,7 +31,8 @@ _INDEXED_MZ = 2048
 _NO_SCORE, _HIGH_SCORE = np.float32(-np.inf), np.float32(16)
 _BISECTIONS = 12
 _STRETCH = 64
-_POSTING = np.dtype([("mz", "f4"), ("weight", "u2"), ("entry", "u2")])
+POSTING = np.dtype([("mz", "f4"), ("weight", "u2"), ("entry", "u2")])
+"""One peak in a fragment index, with the place of its entry in the block."""
 _FULL_WEIGHT = 2**16 - 1
 
 
@@ -70,7 +71,7 @@ def filter_shard(
     _fill_surprises(queries, np.empty(spectra.most_peaks, np.int32), surprise, usual)
     index = _empty_index(parameters.accuracy.tolerance_da + 700e-6 * parameters.accuracy.tolerance_ppm)
     for position, end, lows, highs in row_blocks(starts, stops, BLOCK):
-        _fill_index(shard.fragments(position, end, parameters.ion_model), index)
+        _fill_index(shard.fragments(position, end), index)
         first_row = shard.info.first + position
         _search_block(queries, surprise, usual, index, lows, highs, first_row, rows, scores)
     return Shortlists(rows, scores, stops - starts)
@@ -101,11 +102,16 @@ def candidate_rows(shortlists: Shortlists) -> tuple[Ints, Ints]:
     return distinct + first, rows
 
 
+def empty_starts(bins_per_mz: Any, kind: type) -> Array:
+    """Return room for the start of each bin, and for the two more that a counting sort takes."""
+    return np.empty(int(_INDEXED_MZ * bins_per_mz) + 3, kind)
+
+
 def _empty_index(tolerance: float) -> _Index:
     bins_per_mz = np.float32(min(1 / tolerance, 32.0))
     return _Index(
-        bins_per_mz, np.empty(int(_INDEXED_MZ * bins_per_mz) + 3, np.uint16),
-        np.empty(BLOCK * INDEXED_PEAKS + 1, _POSTING), np.empty(BLOCK, np.float32),
+        bins_per_mz, empty_starts(bins_per_mz, np.uint16),
+        np.empty(BLOCK * INDEXED_PEAKS + 1, POSTING), np.empty(BLOCK, np.float32),
         np.empty((MAX_QUERY_PEAKS, 3), np.uint32), np.zeros(4 * (BLOCK + ROWS), np.float32),
         np.empty((3, BLOCK), np.float32),
     )  # fmt: skip
@@ -119,8 +125,9 @@ def _fill_surprises(queries: Queries, rank: Array, surprise: Floats32, usual: Fl
         usual[spectrum] = fill_surprise(query, query.level, rank, ours)
 
 
-@lean
-def _bin(index: _Index, mz: float) -> np.uint64:
+@inlined
+def bin_of(index: Any, mz: float) -> np.uint64:
+    """Return the bin of an m/z in any index that has ``bins_per_mz`` and ``starts``."""
     return np.uint64(min(max(int(mz * index.bins_per_mz), 0), len(index.starts) - 3))
 
 
@@ -139,7 +146,7 @@ def _fill_index(fragments: Fragments, index: _Index) -> None:
         starts[place] = 0
     for entry in range(len(fragments.offsets) - 1):
         for mz in _indexed_peaks(fragments, entry)[0]:
-            starts[_bin(index, mz) + two] += 1
+            starts[bin_of(index, mz) + two] += 1
     for place in range(len(starts)):
         total += starts[place]
         starts[place] = total
@@ -154,7 +161,7 @@ def _fill_index(fragments: Fragments, index: _Index) -> None:
         scale = np.float32(1) / np.sqrt(squares)
         index.weight_sum[entry] = weight_sum * scale
         for peak in range(len(mzs)):
-            cursor = _bin(index, mzs[peak]) + one
+            cursor = bin_of(index, mzs[peak]) + one
             posting = index.postings[starts[cursor]]
             starts[cursor] += 1
             posting["mz"], posting["entry"] = mzs[peak], entry
@@ -169,8 +176,8 @@ def _add_matches(query: Queries, surprises: Floats32, index: _Index) -> None:
     """
     ranges, count = index.ranges, np.uint64(0)
     for peak in range(len(query.mz)):
-        start = index.starts[_bin(index, query.low[peak])]
-        stop = index.starts[_bin(index, query.high[peak]) + np.uint64(1)]
+        start = index.starts[bin_of(index, query.low[peak])]
+        stop = index.starts[bin_of(index, query.high[peak]) + np.uint64(1)]
         prefetch(index.postings, start)
         ranges[count, 0], ranges[count, 1], ranges[count, 2] = peak, start, stop
         count += np.uint64(stop > start)
