@@ -34,6 +34,8 @@ class Spectrum:
         The lowest and highest m/z let through.
     survey
         The peaks of the nearest MS1 scan, from 4 m/z below the isolation window to 4 m/z above it.
+    analyser
+        The mass analyser that measured it, such as "Orbitrap" or "ion trap"; empty if the file does not say.
     """
 
     native_id: str
@@ -44,6 +46,7 @@ class Spectrum:
     retention_time: float | None = None
     isolation: tuple[float, float] | None = None
     survey: Peaks | None = None
+    analyser: str = ""
 
 
 @dataclass(frozen=True, slots=True)

@@ -23,14 +23,15 @@ _MAX_ELEMENTS = 200_000
 
 
 def read_records(
-    path: StrPath, tags: Collection[str], text_tags: Collection[str]
+    path: StrPath, tags: Collection[str], text_tags: Collection[str], bare_tags: Collection[str] = ()
 ) -> Iterator[tuple[Place, Element]]:
     """Yield each element with one of ``tags``, whole and in the order of the start tags.
 
     A record within a record is yielded on its own. Only elements with one of ``text_tags`` keep
-    their text. Namespace prefixes are dropped.
+    their text. Those with one of ``bare_tags`` are yielded at once, with their attributes alone.
+    Namespace prefixes are dropped.
     """
-    records = _Records(path, tags, text_tags)
+    records = _Records(path, tags, text_tags, bare_tags)
     for piece in read_text(path):
         yield from records.feed(piece)
     yield from records.feed("", final=True)
@@ -39,8 +40,10 @@ def read_records(
 class _Records:
     """expat's handlers, which build elements only while a record is open."""
 
-    def __init__(self, path: StrPath, tags: Collection[str], text_tags: Collection[str]) -> None:
-        self.path, self.tags, self.text_tags = path, tags, text_tags
+    def __init__(
+        self, path: StrPath, tags: Collection[str], text_tags: Collection[str], bare_tags: Collection[str]
+    ) -> None:
+        self.path, self.tags, self.text_tags, self.bare_tags = path, tags, text_tags, bare_tags
         self.open: list[Element | None] = [None]
         self.records: list[tuple[Place, Element]] = []
         self.whole = 0  # how many of the records have ended
@@ -99,6 +102,9 @@ class _Records:
             element = SubElement(element, tag, attributes)
             if tag in self.text_tags:
                 self.parser.CharacterDataHandler = self.text.append
+        elif tag in self.bare_tags:
+            self.records.append((self.place, Element(tag, attributes)))
+            self.whole = len(self.records)
         self.elements += 1
         self.open.append(element)
 

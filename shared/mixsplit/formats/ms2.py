@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 
 from mixsplit.errors import InputError
+from mixsplit.formats.acquisition import analyser_named
 from mixsplit.formats.peaklist import parse_peaks
 from mixsplit.formats.scan import Place, Scan
 from mixsplit.formats.text import Block, quote, read_blocks
@@ -42,7 +43,7 @@ def _spectrum(path: StrPath, block: Block, index: int) -> Spectrum:
         found = quote(block.text.partition("\n")[0])
         raise place.error(f"expected S, two scan numbers and an m/z, but found {found}")
     precursor_mz = place.mz(rows[0][3])
-    charge_words, minutes = [], None
+    charge_words, minutes, analyser = [], None, ""
     for offset, row in enumerate(rows):
         here = Place(path, block.line + offset)
         match row:
@@ -51,11 +52,17 @@ def _spectrum(path: StrPath, block: Block, index: int) -> Spectrum:
                 precursor_mz = precursor_mz or _mz_from_mass(here, charge, rest)
             case ["i", name, value, *_] if name in _MINUTES:
                 minutes = here.number(value, "retention time")
+            case ["i", "instrumenttype" | "analyzer" | "massanalyzer", *words]:
+                analyser = analyser_named(" ".join(words))
+            case ["i", "filter" | "scanfilter" | "filterline", first, *_]:
+                analyser = analyser_named(first) or analyser
     # Where files were joined, the H lines of the next follow the peaks.
     peaks = parse_peaks(path, block, header.end(), _end_of_peaks(block.text, header.end())).peaks
     native_id = f"scan={place.integer(rows[0][1], 'scan number')}"
     seconds = None if minutes is None else 60 * minutes
-    return Spectrum(native_id, index, peaks, precursor_mz, place.charges(charge_words), seconds)
+    return Spectrum(
+        native_id, index, peaks, precursor_mz, place.charges(charge_words), seconds, analyser=analyser
+    )
 
 
 def _check_open_end(path: StrPath, block: Block, peaks_start: int) -> None:

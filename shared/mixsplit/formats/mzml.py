@@ -9,10 +9,11 @@ import numpy as np
 
 from mixsplit.arrays import Array
 from mixsplit.formats import binary
+from mixsplit.formats.acquisition import analyser_named, scan_analyser
 from mixsplit.formats.markup import read_records
 from mixsplit.formats.peaklist import clean_peaks
 from mixsplit.formats.scan import Place, Scan
-from mixsplit.formats.text import quote
+from mixsplit.formats.text import parse_number, quote
 from mixsplit.outputs import StrPath
 from mixsplit.spectrum import Peaks, Spectrum
 
@@ -24,6 +25,7 @@ Groups = dict[str | None, Params]
 MS_LEVEL, MS1_SPECTRUM, MSN_SPECTRUM = "MS:1000511", "MS:1000579", "MS:1000580"
 CENTROID, PROFILE, NEGATIVE_SCAN = "MS:1000127", "MS:1000128", "MS:1000129"
 SCAN_START_TIME, FAIMS_VOLTAGE = "MS:1000016", "MS:1001581"
+FILTER_STRING = "MS:1000512"
 SCAN_LOWER_LIMIT, SCAN_UPPER_LIMIT = "MS:1000501", "MS:1000500"
 ISOLATION_TARGET, LOWER_OFFSET, UPPER_OFFSET = "MS:1000827", "MS:1000828", "MS:1000829"
 SELECTED_MZ, PLAIN_MZ, CHARGE, POSSIBLE_CHARGE = "MS:1000744", "MS:1000040", "MS:1000041", "MS:1000633"
@@ -63,13 +65,28 @@ class _Precursor(NamedTuple):
 def read_mzml(path: StrPath) -> Iterator[Scan]:
     """Yield every spectrum, of any MS level."""
     groups: Groups = {}
-    index = 0
-    for place, element in read_records(path, {"spectrum", "referenceableParamGroup"}, {"binary"}):
+    analysers: dict[str | None, str] = {}
+    index, tags = 0, {"spectrum", "referenceableParamGroup", "instrumentConfiguration"}
+    for place, element in read_records(path, tags, {"binary"}, {"run"}):
         if element.tag == "spectrum":
-            yield _SpectrumElement(element, groups, place).scan(index)
+            yield _SpectrumElement(element, groups, place).scan(index, analysers)
             index += 1
+        elif element.tag == "instrumentConfiguration":
+            analysers[element.get("id")] = _last_analyser(element, groups)
+        elif element.tag == "run":
+            analysers[None] = analysers.get(element.get("defaultInstrumentConfigurationRef"), "")
         else:
             groups[element.get("id")] = {param.get("accession"): param for param in element.iter("cvParam")}
+
+
+def _last_analyser(configuration: Element, groups: Groups) -> str:
+    """Return the label of the analyser that the ions reach last."""
+    labels = []
+    for part in sorted(configuration.iter("analyzer"), key=lambda a: parse_number(a.get("order", "")) or 0):
+        shared = [groups.get(group.get("ref"), {}) for group in part.iter("referenceableParamGroupRef")]
+        terms = [*part.iter("cvParam"), *(term for group in shared for term in group.values())]
+        labels.append(analyser_named(" ".join(f"{t.get('accession')} {t.get('name')}" for t in terms)))
+    return labels[-1] if labels else ""
 
 
 class _SpectrumElement:
@@ -78,13 +95,18 @@ class _SpectrumElement:
     def __init__(self, element: Element, groups: Groups, place: Place) -> None:
         self.element, self.groups, self.place = element, groups, place
 
-    def scan(self, index: int) -> Scan:
+    def scan(self, index: int, analysers: dict[str | None, str]) -> Scan:
         # Writers disagree on whether a term belongs to the spectrum or to its scan.
-        params = self.params(next(self.element.iter("scan"), None)) | self.params(self.element)
+        first = next(self.element.iter("scan"), Element("scan"))
+        params = self.params(first) | self.params(self.element)
+        configured = analysers.get(first.get("instrumentConfigurationRef"), "")
+        analyser = scan_analyser(_value(params, FILTER_STRING) or "", configured)
         precursors = list(self.element.iter("precursor"))
         mz, charges, isolation = self.precursor(precursors)
         native_id = self.element.get("id") or f"index={index}"
-        spectrum = Spectrum(native_id, index, self.peaks(), mz, charges, self.seconds(params), isolation)
+        spectrum = Spectrum(
+            native_id, index, self.peaks(), mz, charges, self.seconds(params), isolation, analyser=analyser
+        )
         level = self.place.integer(_value(params, MS_LEVEL), "MS level")
         if level is None:
             level = 2 if precursors or MSN_SPECTRUM in params else 1 if MS1_SPECTRUM in params else 0

@@ -9,6 +9,7 @@ import numpy as np
 
 from mixsplit.arrays import Array
 from mixsplit.formats import binary
+from mixsplit.formats.acquisition import analyser_named, scan_analyser
 from mixsplit.formats.markup import read_records
 from mixsplit.formats.peaklist import clean_peaks
 from mixsplit.formats.scan import Place, Scan
@@ -25,16 +26,23 @@ _IS_PROFILE = {"0": True, "false": True, "1": False, "true": False}
 def read_mzxml(path: StrPath) -> Iterator[Scan]:
     """Yield every scan, of any MS level, named ``scan=N``."""
     is_profile, index = None, 0
-    for place, element in read_records(path, {"scan", "dataProcessing"}, {"peaks", "precursorMz"}):
+    analysers: dict[str | None, str] = {}
+    tags = {"scan", "dataProcessing", "msInstrument"}
+    for place, element in read_records(path, tags, {"peaks", "precursorMz"}):
         declared = _IS_PROFILE.get(element.get("centroided", ""))
         if element.tag == "scan":
-            yield _scan(element, index, is_profile if declared is None else declared, place)
+            configured = analysers.get(element.get("msInstrumentID"), "")
+            yield _scan(element, index, is_profile if declared is None else declared, configured, place)
             index += 1
+        elif element.tag == "msInstrument":
+            label = analyser_named(" ".join(part.get("value", "") for part in element.iter("msMassAnalyzer")))
+            analysers[None] = "" if analysers else label  # a scan that names none has the only one
+            analysers[element.get("msInstrumentID") or element.get("id")] = label
         elif declared is not None and is_profile is not False:
             is_profile = declared
 
 
-def _scan(element: Element, index: int, is_profile: bool | None, place: Place) -> Scan:
+def _scan(element: Element, index: int, is_profile: bool | None, configured: str, place: Place) -> Scan:
     precursor = element.find("precursorMz")
     mz, charges, isolation = None, place.charges([]), None
     if precursor is not None:
@@ -48,8 +56,11 @@ def _scan(element: Element, index: int, is_profile: bool | None, place: Place) -
     seconds = _seconds(element.get("retentionTime", "").strip(), place)
     level = place.integer(element.get("msLevel"), "MS level") or (1 if precursor is None else 2)
     low, high = (place.number(element.get(name), name) for name in ("startMz", "endMz"))
+    analyser = scan_analyser(element.get("filterLine", ""), configured)
     return Scan(
-        Spectrum(native_id, index, _peaks(element, place), mz, charges, seconds, isolation),
+        Spectrum(
+            native_id, index, _peaks(element, place), mz, charges, seconds, isolation, analyser=analyser
+        ),
         place.line,
         level,
         is_profile,

@@ -98,19 +98,19 @@ class _Surveys:
 
 def _spool(scan: Scan, file: IO[bytes]) -> None:
     s = scan.spectrum
-    facts = s.native_id, s.index, s.precursor_mz, s.charges, s.retention_time, s.isolation
+    facts = s.native_id, s.index, s.precursor_mz, s.charges, s.retention_time, s.isolation, s.analyser
     file.write(json.dumps([*facts, scan.faims_voltage, len(s.peaks.mz)]).encode() + b"\n")
     _write_peaks(s.peaks, file)
 
 
 def _unspool(file: IO[bytes], surveys: _Surveys) -> Iterator[Spectrum]:
     while line := file.readline():
-        native_id, index, mz, charges, time, window, voltage, points = json.loads(line.decode())
+        native_id, index, mz, charges, time, window, analyser, voltage, points = json.loads(line.decode())
         isolation = (window[0], window[1]) if window else None
         low, high = isolation or (mz, mz)
         survey = None if low is None else surveys.around(low, high, time, index, voltage)
         yield Spectrum(
-            native_id, index, _read_peaks(file, points), mz, tuple(charges), time, isolation, survey
+            native_id, index, _read_peaks(file, points), mz, tuple(charges), time, isolation, survey, analyser
         )
 
 
