@@ -15,7 +15,7 @@ from mixsplit.confidence.fdr import q_values
 from mixsplit.formats.fasta import is_decoy_accession
 
 NO_GROUP = -1
-_SEPARATORS = re.compile(r"[_\-:|#]+")
+_SEPARATORS = re.compile(r"[_\-:|#.]+")
 
 
 @dataclass(frozen=True, eq=False)

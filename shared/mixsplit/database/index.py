@@ -1,7 +1,6 @@
 """Building a FASTA index: digest, add decoys and modifications, choose charges, store."""
 
-import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +26,6 @@ from mixsplit.skips import Skips
 from mixsplit.tables import take_ragged
 from mixsplit.version import __version__
 
-log = logging.getLogger(__name__)
 LOWEST_MZ = 200.0
 _RESIDUES_PER_EXTRA_PROTON = 20
 
@@ -41,8 +39,6 @@ def build_index(
     choices = residue_choices(fixed, variable, alphabet)
     progress("Digesting proteins", 0, None)
     proteome = read_proteome(fasta, skips)
-    if proteome.is_decoy.any() and (lacking := int(proteome.needs_decoy.sum())):
-        log.warning("The FASTA's decoys are too few, so %d proteins are given new ones.", lacking)
     # A label on one of the two is what tells I from L.
     tells_apart = any(("I" in rule.residues) != ("L" in rule.residues) for rule in (*fixed, *variable))
     found = digest(
@@ -63,13 +59,12 @@ def build_index(
         lengths = f"{settings.min_length} to {settings.max_length} residues"
         raise EmptyInputError(fasta[0], f"gives no target peptide of {lengths} with {settings.enzyme}")
 
-    left_out = f"peptides left out for an ambiguous residue (B, J, X, Z): {found.ambiguous:,}"
     manifest = Manifest(
         kind=PEPTIDES,
         hash=content_hash(alphabet.to_json(), [*peptides.arrays().values(), *origins.arrays().values()]),
-        entries_read=len(proteome.accessions),
+        entries_read=len(set(proteome.accessions)),
         entries_skipped=skips.total,
-        skipped=[*skips.lines(), *([left_out] if found.ambiguous else [])],
+        skipped=[*skips.lines(), *_remarks(proteome, found)],
         targets=len(ions.charge) - decoys,
         decoys=decoys,
         alphabet=alphabet.to_json(),
@@ -79,8 +74,8 @@ def build_index(
         settings={"seed": settings.seed, "shards": settings.shards, **settings.digestion()},
         built_by=__version__,
         details={
-            "target_proteins": int((~proteome.is_decoy).sum()),
-            "decoy_proteins": int(proteome.is_decoy.sum()),
+            "target_proteins": proteome.records(~proteome.is_decoy),
+            "decoy_proteins": proteome.records(proteome.is_decoy),
             "target_sequences": int((~found.is_decoy).sum()),
             "decoy_sequences": int(found.is_decoy.sum()),
         },
@@ -91,6 +86,13 @@ def build_index(
         output, manifest, shards, lambda info: {**_part(peptides, ions, info).arrays(), **origins.arrays()}
     )
     return Library(Path(output), manifest)
+
+
+def _remarks(proteome: Proteome, found: Digest) -> Iterator[str]:
+    if proteome.is_decoy.any() and (lacking := proteome.records(proteome.needs_decoy)):
+        yield f"proteins given new decoys, as their file's own are too few: {lacking:,}"
+    if found.ambiguous:
+        yield f"peptides left out for an ambiguous residue (B, J, X, Z): {found.ambiguous:,}"
 
 
 def _origins(proteome: Proteome, found: Digest) -> tuple[Origins, Array]:

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
 from mixsplit.arrays import Array, Bools, Ints, offsets_of
-from mixsplit.formats.fasta import read_fasta
+from mixsplit.formats.fasta import read_fastas, split_at_stops
 from mixsplit.library.decoys import ENOUGH_DECOYS
 from mixsplit.skips import Skips
 from mixsplit.spectrum import Protein
@@ -21,7 +22,8 @@ I_AS_L[ord("I")] = ord("L")
 class Proteome:
     """Proteins, the targets first. Protein ``i`` is ``text[offsets[i]:offsets[i + 1]]``, in ASCII.
 
-    ``needs_decoy`` marks the targets for which the files bring no decoys.
+    Each stretch between stops is a protein here. ``needs_decoy`` marks the targets for which the files bring
+    no decoys.
     """
 
     accessions: list[str]
@@ -30,10 +32,16 @@ class Proteome:
     is_decoy: Bools
     needs_decoy: Bools
 
+    def records(self, chosen: Bools) -> int:
+        """Return how many FASTA records the chosen proteins come from."""
+        return len(set(compress(self.accessions, chosen)))
+
 
 def read_proteome(paths: Sequence[Path], skips: Skips | None = None) -> Proteome:
     """Read FASTA files. A record that repeats both an accession and its sequence is taken once."""
-    files = [list(read_fasta(path, skips)) for path in paths]
+    files: list[list[Protein]] = [[] for _ in paths]
+    for file, protein in read_fastas(paths, skips):
+        files[file] += split_at_stops(protein)
     lacking: dict[Protein, bool] = {}
     for proteins, lacks in zip(files, _lack_decoys(files), strict=True):
         for protein in proteins:

@@ -8,11 +8,11 @@ import numpy as np
 
 from mixsplit.arrays import Array, Floats, Ints, offsets_of
 from mixsplit.compiled import inlined, kernel, lean
+from mixsplit.formats.fasta import split_at_stops
 from mixsplit.network.denovo import Readings
 from mixsplit.network.graph import RESIDUE_BITS, pack, unpack
 from mixsplit.network.residues import Chemistry
 from mixsplit.network.scoring import Tolerances
-from mixsplit.network.settings import MAX_RULES
 from mixsplit.peptide import RESIDUE_MASSES, WATER
 from mixsplit.spectrum import Protein
 
@@ -44,7 +44,8 @@ class Proteome:
 
     @classmethod
     def of(cls, proteins: Sequence[Protein], seed: int) -> "Proteome":
-        """Join the targets and make their decoys."""
+        """Join the targets and make their decoys. Each stretch between stops is a protein."""
+        proteins = [stretch for protein in proteins for stretch in split_at_stops(protein)]
         joined = "[".join(["", *(protein.sequence for protein in proteins), ""]).encode()
         targets = np.frombuffer(joined, np.uint8) - np.uint8(ord("A"))
         text = np.r_[targets, targets[1:]]
@@ -96,9 +97,9 @@ class TagIndex:
         heads, links = np.zeros(size, np.uint32), np.zeros(len(proteome.text), np.uint32)
         self._table = _Table(_FOLDED[proteome.text], heads, links, length)
         _fill(self._table)
-        letters = np.zeros((BORDER + 1, MAX_RULES + 2))
-        for letter in RESIDUE_MASSES:
-            masses = chemistry.masses_of(letter)
+        forms = {letter: chemistry.masses_of(letter) for letter in RESIDUE_MASSES}
+        letters = np.zeros((BORDER + 1, max(map(len, forms.values())) + 1))
+        for letter, masses in forms.items():
             letters[ord(letter) - ord("A"), : len(masses)] = masses
         first, last = (np.array(sorted(chemistry.shifts_at(end))) for end in "NC")
         self._masses = _Masses(letters, first, np.unique(np.add.outer(first, last))[:_MOST_SUMS])

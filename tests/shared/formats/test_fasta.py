@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mixsplit.errors import InputError
-from mixsplit.formats.fasta import is_decoy_accession, read_fasta
+from mixsplit.formats.fasta import is_decoy_accession, read_fasta, read_fastas
 from mixsplit.skips import Skips
 from mixsplit.spectrum import Protein
 from tests.run_files import save
@@ -20,7 +20,10 @@ FASTA = ">sp|P1|A_HUMAN Café > tea\nMKWV\nTFXU\n>rev_P2\nPEPTIDE\n"
         FASTA,
         FASTA.rstrip() + "*",
         "; comment\n\n" + FASTA.replace("MKWV", "  1 mk-w\xa0v\n;note\n"),
-        FASTA.replace(">rev", " > rev").replace(" Café", "\tCafé").replace("X", "*"),
+        FASTA.replace(">rev", " > rev")
+        .replace(" Café", "\tCafé")
+        .replace("MKWV", "1. MKWV")
+        .replace("TIDE", "TIDE."),
     ],
     ids=range(4),
 )
@@ -32,8 +35,37 @@ def test_as_people_type_it(tmp_path, text):
 def test_decoy_marks():
     decoys = "DECOY_P1 rev_sp|P1|A REV__P1 XXX_P1 Reverse_P1 P1_REVERSED sp|DECOY_P1|A ###RND###P1 decoy1"
     targets = "sp|P04618|REV_HV1H2 REV1_HUMAN sp|Q9UBZ9|REV1_HUMAN CON__P1 RND3_HUMAN DECR_HUMAN"
+    decoys += " sp|P1_REVERSED|A sp|REV_P1|A tr|P1-shuffled|A P1:reversed P1|decoy XXX.P1 P1_rev#2"
+    targets += " HIV1|Rev chr1_random pol|reverse_transcriptase TNF_decoy_receptor tr|Q1|REV_9HIV1"
     assert all(map(is_decoy_accession, decoys.split()))
     assert not any(map(is_decoy_accession, targets.split()))
+
+
+def test_a_decoy_that_only_its_description_marks(tmp_path):
+    headers = [
+        "A Actin",
+        "A Actin-REVERSED",
+        "B Reverse sequence, was x",
+        "C Decoy receptor 3",
+        "D (REVERSE SENSE)",
+    ]
+    proteins = list(read_fasta(save(tmp_path, "".join(f">{header}\nMK\n" for header in headers))))
+    assert [protein.accession for protein in proteins] == ["A", "DECOY_A", "DECOY_B", "C", "D"]
+    assert [protein.is_decoy for protein in proteins] == [False, True, True, False, False]
+
+
+def test_inner_stops_are_kept_and_noted(tmp_path):
+    path, skips = save(tmp_path, ">a\n*MK*\n*GG.AA*\n>b\nMK*\n"), Skips()
+    assert [protein.sequence for protein in read_fasta(path, skips)] == ["MK*GG*AA", "MK"]
+    assert (skips.notes.total(), skips.total) == (1, 0)
+
+
+def test_different_proteins_get_different_accessions_across_files(tmp_path, caplog):
+    (one := tmp_path / "one.fasta").write_text(">P a\nAA\n>P#2\nCC\n>P b\nDD\n")
+    (other := tmp_path / "other.fasta").write_text(">P\nAA\n>P\nEE\n>P\nDD\n")
+    names = [protein.accession for _, protein in read_fastas([one, other])]
+    assert names == ["P", "P#2", "P#3", "P", "P#4", "P#3"]
+    assert "3 noted: an accession is repeated" in caplog.text
 
 
 def test_a_header_without_a_sequence_is_counted_or_logged(tmp_path, caplog):
@@ -66,7 +98,9 @@ def test_damage_gives_proteins_or_our_error(tmp_path, start, cut, noise):
     except InputError:
         return
     assert proteins
-    assert all(p.accession and p.sequence.isascii() and p.sequence.isalpha() for p in proteins)
+    assert all(
+        p.accession and p.sequence.isascii() and p.sequence.replace("*", "").isalpha() for p in proteins
+    )
 
 
 def test_yeast_agrees_with_pyteomics():
