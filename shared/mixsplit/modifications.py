@@ -11,6 +11,8 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
 
 from mixsplit import unimod
 from mixsplit.errors import MixSplitError, SettingsError
@@ -28,6 +30,7 @@ _ELEMENTS = {
     "I": 126.904473, "2H": 2.0141017778, "13C": 13.0033548378, "15N": 15.0001088982, "18O": 17.999161,
 }  # fmt: skip
 _ROUNDING = (0.5, 0.06, 0.0075)  # How far off a mass with 0, 1 or 2 decimals may be, in Da.
+_RINGS = {"Gln->pyro-Glu": "Q", "Glu->pyro-Glu": "E", "Pyro-carbamidomethyl": "C"}
 
 _RESIDUES = re.compile(f"[{''.join(RESIDUE_MASSES)}]+")
 _LETTERS = re.compile("[A-Z]+")
@@ -40,7 +43,9 @@ _PREFIX = re.compile(r"(?i)(?:U|M|Obs|(?:Common|Less) [a-z]+): ?")
 _SITE_SUFFIX = re.compile(
     r"(?i)(?: ?\([a-z -]+\)| ?\[[a-z -]+\]|(?: on | of |@)[a-z _^-]+|_[A-Z]|_[NC]-?term)$"
 )
-_RULE = re.compile(r"(?i)(.+?) *\((?:(Protein )?(?:Any )?([NC])-term ?)?([A-Z]*)\)")
+_RULE = re.compile(r"(.+?) *\(([^()]*)\)")
+_RULE_SITE = re.compile(r"(?i)(?:(?:(Protein)|Any|Peptide)?[ -]?([NC])[ _-]?term(?:inus|inal)? *)?([A-Z]*)")
+_NEXT_SITE = re.compile(r"(?i) *[,;/|&+] *| +(?:and|or) +")
 
 
 class PeptideError(MixSplitError, ValueError):
@@ -140,7 +145,7 @@ def build_peptide(sequence: str, spellings: Iterable[tuple[int, str]] = ()) -> P
             placed.append((_usual_site(sequence, site, modification, placed), modification))
     if not placed:
         return Peptide(sequence)
-    peptide = Peptide(sequence, tuple(sorted(_with_cyclised_cysteine(placed))))
+    peptide = Peptide(sequence, tuple(sorted(with_cyclised_cysteine(placed))))
     if min(peptide.residue_masses()) <= 0 or peptide.mass > MAX_MZ * 10:
         raise PeptideError("impossible modification mass", peptide.proforma)
     return peptide
@@ -163,11 +168,13 @@ def _usual_site(
     return site
 
 
-def _with_cyclised_cysteine(placed: list[tuple[int, Modification]]) -> list[tuple[int, Modification]]:
+def with_cyclised_cysteine(placed: list[tuple[int, Modification]]) -> list[tuple[int, Modification]]:
     """Join the two halves in which some tools write Pyro-carbamidomethyl."""
-    if sorted(known.name for site, known in placed if site == 0) != ["Ammonia-loss", "Carbamidomethyl"]:
+    names = ["Ammonia-loss", "Carbamidomethyl"]
+    halves = [(site, known) for site, known in placed if site == 0 and known.name in names]
+    if sorted(known.name for _, known in halves) != names:
         return placed
-    return [(0, modification_named("Pyro-carbamidomethyl")), *(pair for pair in placed if pair[0] != 0)]
+    return [(0, modification_named("Pyro-carbamidomethyl")), *(pair for pair in placed if pair not in halves)]
 
 
 def modification_named(name: str) -> Modification:
@@ -300,22 +307,56 @@ class ModificationRule:
         return [_usual_site(sequence, N_TERMINUS if is_first else len(sequence), self.modification, [])]
 
 
-def parse_rule(text: str) -> ModificationRule:
+def parse_rule(text: str) -> tuple[ModificationRule, ...]:
     """Read OpenMS's ``Oxidation (M)``, ``Acetyl (Protein N-term)`` or ``Gln->pyro-Glu (N-term Q)``.
 
-    Several residues, as in ``Phospho (STY)``, and a shift, as in ``+14.0157 (K)``, are taken too.
+    A shift, as in ``+14.0157 (K)``, is taken too, and so are several sites. Each terminus has its own rule:
+
+    >>> [(rule.residues, rule.terminus) for rule in parse_rule("TMT6plex (K,S,N-term)")]
+    [('KS', ''), ('', 'N')]
     """
-    rule = _RULE.fullmatch(text.strip())
-    terminus, residues = ((rule[3] or "").upper(), rule[4].upper()) if rule else ("", "")
-    if not rule or not (terminus or residues) or set(residues) - set(RESIDUE_MASSES):
+    whole = _RULE.fullmatch(text.strip())
+    sites = [_rule_site(site) for site in _NEXT_SITE.split(whole[2].strip())] if whole else []
+    if not whole or not all(site.is_possible for site in sites):
         raise SettingsError(f"modification {text!r} needs a site, as in 'Oxidation (M)' or 'Acetyl (N-term)'")
-    sites = (
-        {f"{terminus}-term {residue}".strip() for residue in ("", *residues)} if terminus else set(residues)
+    if any(one.terminus and one.residues and not other.terminus for one, other in pairwise(sites)):
+        raise SettingsError(
+            f"modification {text!r} is ambiguous; write '(N-term Q, N-term E)' or '(E, N-term Q)'"
+        )
+    anywhere = "".join(site.residues for site in sites if not site.terminus)
+    merged = [_RuleSite("".join(dict.fromkeys(anywhere)))] if anywhere else []
+    return tuple(
+        _rule_at(site, whole[1], text) for site in merged + [site for site in sites if site.terminus]
     )
+
+
+class _RuleSite(NamedTuple):
+    residues: str
+    terminus: str = ""
+    protein_terminal: bool = False
+
+    @property
+    def is_possible(self) -> bool:
+        return bool(self.terminus or self.residues) and set(self.residues) <= set(RESIDUE_MASSES)
+
+
+def _rule_site(text: str) -> _RuleSite:
+    site = _RULE_SITE.fullmatch(text)
+    return _RuleSite(site[3].upper(), (site[2] or "").upper(), bool(site[1])) if site else _RuleSite("")
+
+
+def _rule_at(site: _RuleSite, name: str, text: str) -> ModificationRule:
+    kinds = set(site.residues)
+    if site.terminus:
+        kinds = {f"{site.terminus}-term {residue}".strip() for residue in ("", *site.residues)}
     try:
-        found = _resolve(f"+{rule[1]}" if re.fullmatch("[0-9.]+", rule[1]) else rule[1], frozenset(sites))
+        found = _resolve(f"+{name}" if re.fullmatch("[0-9.]+", name) else name, frozenset(kinds))
     except PeptideError:
         found = ()
     if len(found) != 1 or not abs(found[0].mass) < MAX_MZ:
         raise SettingsError(f"modification {text!r} is unknown; give a Unimod name or a mass shift")
-    return ModificationRule(found[0], residues, terminus, bool(rule[2]))
+    # A ring forms only on its own residue at the N-terminus, even if the site names just one of the two.
+    ring = _RINGS.get(found[0].name)
+    if ring and (site.residues, site.terminus) in ((ring, ""), ("", "N")):
+        site = site._replace(residues=ring, terminus="N")
+    return ModificationRule(found[0], *site)

@@ -39,7 +39,8 @@ def parse_window(text: str) -> float | None:
 
 def parse_rules(texts: Sequence[str]) -> tuple[ModificationRule, ...]:
     """Return the distinct modifications that ``texts`` name; ``none`` names none."""
-    return tuple(dict.fromkeys(parse_rule(text) for text in texts if text.strip().lower() != "none"))
+    named = (text for text in texts if text.strip().lower() != "none")
+    return tuple(dict.fromkeys(rule for text in named for rule in parse_rule(text)))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -185,7 +185,7 @@ def test_any_text_gives_a_peptide_or_our_error(text):
     ],
 )
 def test_rules_name_their_sites(text, name, within, at_protein_ends):
-    rule = parse_rule(text)
+    [rule] = parse_rule(text)
     assert str(rule.modification) == name
     assert rule.sites("QSMTK") == within
     assert rule.sites("QSMTK", starts_protein=True, ends_protein=True) == at_protein_ends

@@ -1,8 +1,4 @@
-"""The modified forms of peptides, in rising mass.
-
-A site is a residue's side chain or an end of the peptide, and carries one modification at most. A variable
-modification is an alternative to the fixed one at its site.
-"""
+"""The modified forms of peptides, in rising mass. `mixsplit.stacking` says which forms a residue has."""
 
 from collections.abc import Sequence
 from itertools import product
@@ -17,11 +13,13 @@ from mixsplit.errors import SettingsError
 from mixsplit.library.alphabet import LETTERS, Alphabet
 from mixsplit.limits import MAX_PEPTIDE_LENGTH
 from mixsplit.modifications import ModificationRule
-from mixsplit.peptide import WATER, Modification, Peptide
+from mixsplit.peptide import WATER
+from mixsplit.stacking import residue_forms
 from mixsplit.tables import take_ragged
 
 MAX_RESIDUE_KINDS = 256
 INSIDE, FIRST, FIRST_OF_PROTEIN, LAST, LAST_OF_PROTEIN = _PLACES = range(5)
+_TERMINI = {INSIDE: "", FIRST: "N", FIRST_OF_PROTEIN: "N", LAST: "C", LAST_OF_PROTEIN: "C"}
 _MICRO = 1e6
 _HEAVIEST = 60_000
 _ROW_BITS, _ROW_MASK = 28, 2**28 - 1
@@ -52,7 +50,13 @@ def residue_choices(
 ) -> Choices:
     """Return what the rules allow; the modified residues are added to ``alphabet``."""
     found = {
-        (place, ord(letter)): _residues_at(place, letter, fixed, variable)
+        (place, ord(letter)): residue_forms(
+            letter,
+            fixed,
+            variable,
+            terminus=_TERMINI[place],
+            of_protein=place in (FIRST_OF_PROTEIN, LAST_OF_PROTEIN),
+        )
         for place, letter in product(_PLACES, LETTERS)
     }
     shape = (len(_PLACES), 128, max(map(len, found.values())) + 1)
@@ -67,34 +71,6 @@ def residue_choices(
                 )
             choices.residue[key][choice], choices.cost[key][choice] = code, cost
     return choices
-
-
-def _residues_at(
-    place: int, letter: str, fixed: Sequence[ModificationRule], variable: Sequence[ModificationRule]
-) -> list[tuple[int, Peptide]]:
-    """Return each residue that a letter can be at a place, with its number of variable modifications."""
-    at = 1 if place == INSIDE else 0 if place in (FIRST, FIRST_OF_PROTEIN) else 2
-    own_sites = ((-1, 0), (1,), (2, 3))[at]
-
-    def allowed(rules: Sequence[ModificationRule], site: int) -> list[Modification]:
-        ends = place == FIRST_OF_PROTEIN, place == LAST_OF_PROTEIN
-        return sorted({rule.modification for rule in rules if site in rule.sites(3 * letter, *ends)})
-
-    options = []
-    for site in own_sites:
-        always = allowed(fixed, site)
-        if len(always) > 1:
-            raise SettingsError(f"the fixed modifications {always[0]} and {always[1]} claim the same site")
-        optional = [(1, [(site - at, change)]) for change in allowed(variable, site) if change not in always]
-        options.append([(0, [(site - at, change) for change in always]), *optional])
-    residues = [
-        (
-            sum(cost for cost, _ in chosen),
-            Peptide(letter, tuple(one for _, placed in chosen for one in placed)),
-        )
-        for chosen in product(*options)
-    ]
-    return sorted(residues, key=lambda pair: pair[0])
 
 
 def modified_forms(peptides: Stretches, choices: Choices, most: int, masses: Floats, seed: int) -> Forms:

@@ -5,6 +5,7 @@ the mass pattern that the protein has from its N-terminus.
 """
 
 import hashlib
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,14 +16,16 @@ import numpy as np
 
 from mixsplit.arrays import Array, Ints, offsets_of
 from mixsplit.errors import EmptyInputError, InputError, SettingsError
-from mixsplit.formats.fasta import read_fasta
+from mixsplit.formats.fasta import read_fastas
 from mixsplit.formats.idxml_writer import DECOY_PREFIX
-from mixsplit.modifications import parse_rule
-from mixsplit.peptide import Modification
+from mixsplit.modifications import ModificationRule, parse_rule
+from mixsplit.peptide import RESIDUE_MASSES, Modification
 from mixsplit.skips import Skips
+from mixsplit.stacking import residue_forms
 from mixsplit.unrestricted.patterns import BREAK, BREAK_MASS, LIGHTEST_RESIDUE, residue_table
 from mixsplit.unrestricted.settings import AlignSettings
 
+log = logging.getLogger(__name__)
 SHARD_LETTERS = 250_000
 MAX_PROTEIN_LENGTH = 2_000_000
 FEWEST_RANDOM_LETTERS = 200_000
@@ -111,15 +114,15 @@ def load_proteome(paths: Sequence[Path], settings: AlignSettings, skips: Skips) 
     fixed = fixed_modifications(settings.fixed_modifications)
     table = residue_table((letter, change.mass) for letter, change in fixed.items())
     accessions, targets = [], []
-    for path in paths:
-        for protein in read_fasta(path, skips):
-            if protein.is_decoy:
-                skips.add("decoy protein, since align shuffles its own", path, protein.accession)
-            elif len(protein.sequence) > MAX_PROTEIN_LENGTH:
-                raise InputError(path, f"is longer than {MAX_PROTEIN_LENGTH:,} residues", protein.accession)
-            else:
-                accessions.append(protein.accession)
-                targets.append(protein.sequence.encode())
+    for file, protein in read_fastas(paths, skips):
+        path = paths[file]
+        if protein.is_decoy:
+            skips.add("decoy protein, since align shuffles its own", path, protein.accession)
+        elif len(protein.sequence) > MAX_PROTEIN_LENGTH:
+            raise InputError(path, f"is longer than {MAX_PROTEIN_LENGTH:,} residues", protein.accession)
+        else:
+            accessions.append(protein.accession)
+            targets.append(protein.sequence.encode())
     residues = _letters(b"".join(targets))
     residues = residues[(table < BREAK_MASS)[residues]]
     if not len(residues):
@@ -136,21 +139,28 @@ def load_proteome(paths: Sequence[Path], settings: AlignSettings, skips: Skips) 
 
 
 def fixed_modifications(spellings: Sequence[str]) -> dict[str, Modification]:
-    """Return the modification of each residue that always has one."""
+    """Return the modification of each residue that always has one. Those that add up give their sum."""
+    named = [spelling for spelling in spellings if spelling.strip().lower() not in ("", "none")]
+    rules = [rule for spelling in named for rule in _residue_rules(spelling)]
     fixed: dict[str, Modification] = {}
-    for spelling in spellings:
-        if spelling.strip().lower() in ("", "none"):
-            continue
-        rule = parse_rule(spelling)
-        if rule.terminus:
-            raise SettingsError(f"leave out {spelling!r}: align finds any terminal modification unaided")
-        for letter in rule.residues:
-            if fixed.setdefault(letter, rule.modification) != rule.modification:
-                raise SettingsError(f"{letter} has two fixed modifications")
-            mass = residue_table([(letter, rule.modification.mass)])[ord(letter)]
-            if not LIGHTEST_RESIDUE <= mass < BREAK_MASS:
-                raise SettingsError(f"with {spelling!r}, {letter} would be too light or too heavy to align")
+    for letter in RESIDUE_MASSES:
+        [(_, form)] = residue_forms(letter, rules, ())
+        if changes := [change for _, change in form.modifications]:
+            shift = sum(change.mass for change in changes)
+            fixed[letter] = changes[0] if len(changes) == 1 else Modification(shift)
+            if not LIGHTEST_RESIDUE <= residue_table([(letter, shift)])[ord(letter)] < BREAK_MASS:
+                raise SettingsError(f"{form.proforma} would be too light or too heavy to align")
     return fixed
+
+
+def _residue_rules(spelling: str) -> list[ModificationRule]:
+    rules = parse_rule(spelling)
+    of_residues = [rule for rule in rules if not rule.terminus]
+    if not of_residues:
+        raise SettingsError(f"leave out {spelling!r}: align finds any terminal modification unaided")
+    if len(of_residues) < len(rules):
+        log.warning("%r is fixed on residues only: align finds any terminal modification unaided.", spelling)
+    return of_residues
 
 
 def _letters(text: bytes) -> Array:

@@ -10,8 +10,8 @@ import pytest
 
 import mixsplit
 from mixsplit.library.store import open_library, write_library
-from mixsplit.modifications import parse_rule
 from mixsplit.peptide import Peptide
+from mixsplit.settings import parse_rules
 from tests.indexes import PLAIN, ions_of, make_index, random_proteins, sequences_of
 
 
@@ -54,7 +54,7 @@ def test_a_label_tells_i_from_l(tmp_path):
 
 def plain_forms(sequence, fixed, variable, most, starts, ends):
     def by_site(texts):
-        rules = [parse_rule(text) for text in texts]
+        rules = parse_rules(texts)
         return [(site, rule.modification) for rule in rules for site in rule.sites(sequence, starts, ends)]
 
     for count in range(most + 1):
