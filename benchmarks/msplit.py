@@ -13,13 +13,13 @@ from pathlib import Path
 import numpy as np
 
 import mixsplit
-from mixsplit.calibration import accuracy_of
 from mixsplit.library.shards import SpectrumShard, cut_shards
 from mixsplit.library.store import open_library
 from mixsplit.loading import load_runs
 from mixsplit.mixture.filter import BY_PROJECTED_COSINE, filter_shard
 from mixsplit.mixture.matching import match_candidates
 from mixsplit.mixture.pairs import best_pairs
+from mixsplit.probing import accuracy_of
 from mixsplit.progress import silent
 from mixsplit.queries import prepare_queries
 from mixsplit.searching import starting_parameters

@@ -3,13 +3,13 @@
 import numpy as np
 
 from mixsplit.batch import Parameters
-from mixsplit.calibration import accuracy_of
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.entries import Entries
 from mixsplit.library.manifest import ShardInfo
 from mixsplit.library.shards import SpectrumShard
 from mixsplit.loading import spectra_table
 from mixsplit.mixgf.ion_model import prior_model
+from mixsplit.probing import accuracy_of
 from mixsplit.queries import prepare_queries
 from mixsplit.spectrum import Peaks, Spectrum
 from mixsplit.tolerance import Tolerance

@@ -45,7 +45,8 @@ def tiled(outcome, count):
     components["spectrum"] = spectrum
     titles = [f"controllerType=0 controllerNumber=1 scan={number}" for number in range(count)]
     per_spectrum = {
-        name: getattr(runs, name)[spectra] for name in ("run", "index", "retention_time", "precursor_mz")
+        name: getattr(runs, name)[spectra]
+        for name in ("run", "index", "retention_time", "precursor_mz", "isolation_width", "analyser")
     }
     confidence = {name: getattr(outcome.confidence, name)[rows] for name in ("score", "q_value", "pep")}
     return dataclasses.replace(

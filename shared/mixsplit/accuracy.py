@@ -38,8 +38,8 @@ class Line:
         return self.da + self.ppm * 1e-6 * mz
 
 
-def peak_errors(spectra: Spectra, rows: Ints, entries: Entries, reach: float, strongest: int) -> PeakErrors:
-    """Pair the ``strongest`` peaks of each entry with those of spectrum ``rows[i]``, within ``reach`` Da."""
+def peak_errors(spectra: Spectra, entries: Entries, reach: float, strongest: int) -> PeakErrors:
+    """Pair the ``strongest`` peaks of each entry with those of its spectrum, within ``reach`` Da."""
     entry = np.repeat(np.arange(len(entries)), np.diff(entries.peak_offsets))
     ions = entries.peak_ion
     is_main = (
@@ -50,16 +50,15 @@ def peak_errors(spectra: Spectra, rows: Ints, entries: Entries, reach: float, st
     theirs = np.flatnonzero(is_main & (np.arange(len(entry)) - entries.peak_offsets[entry] < strongest))
     entry, mz = entry[theirs], entries.peak_mz[theirs].astype(np.float64)
 
-    seen = spectra.take(rows)
-    keys = np.repeat(np.arange(len(seen)) * _STRIDE, np.diff(seen.peak_offsets)) + seen.mz
+    keys = np.repeat(np.arange(len(spectra)) * _STRIDE, np.diff(spectra.peak_offsets)) + spectra.mz
     starts, stops = (np.searchsorted(keys, entry * _STRIDE + mz + side) for side in (-reach, reach))
     found = stops > starts
     best = starts = starts[found]
     for step in range(1, (stops[found] - starts).max(initial=0)):
         other = np.minimum(starts + step, stops[found] - 1)
-        best = np.where(seen.intensity[other] > seen.intensity[best], other, best)
-    log_ratio = np.log(seen.intensity[best]) - 2 * np.log(entries.peak_weight[theirs[found]])
-    return PeakErrors(rows[entry[found]], mz[found], seen.mz[best] - mz[found], log_ratio.astype(np.float64))
+        best = np.where(spectra.intensity[other] > spectra.intensity[best], other, best)
+    log_ratio = np.log(spectra.intensity[best]) - 2 * np.log(entries.peak_weight[theirs[found]])
+    return PeakErrors(entry[found], mz[found], spectra.mz[best] - mz[found], log_ratio.astype(np.float64))
 
 
 def spread_of(values: Floats) -> float:

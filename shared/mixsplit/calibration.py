@@ -1,233 +1,242 @@
-"""The first pass: a sample of the spectra is searched, and its confident matches teach the main pass."""
+"""What the first pass teaches: each analyser's mass shift and tolerance, and how peptides fragment in it.
 
-import logging
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+A shift belongs to one analyser in one run. Analysers whose remaining errors are alike form a family, which
+learns the rest from all its matches.
+"""
+
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mixsplit.accuracy import FINE_SPREAD, Line, fit_shift, fit_spread, peak_errors, spread_of, tolerance_for
-from mixsplit.arrays import Array, Ints
+from mixsplit.accuracy import Line, PeakErrors, fit_shift, fit_spread, peak_errors, spread_of, tolerance_for
+from mixsplit.analysers import Analyser
+from mixsplit.arrays import Array, Floats, Ints
 from mixsplit.batch import Parameters, Spectra
-from mixsplit.confidence.fdr import q_values
-from mixsplit.confidence.features import log_odds
-from mixsplit.findings import Findings
-from mixsplit.library.entries import MAX_ENTRY_PEAKS, Entries
+from mixsplit.library.entries import MAX_ENTRY_PEAKS
 from mixsplit.library.intensities import learn_intensities
-from mixsplit.loading import Runs
 from mixsplit.mixgf.learning import learn_ion_model
-from mixsplit.queries import Accuracy, prepare_queries
-from mixsplit.settings import SearchSettings, parse_tolerance
+from mixsplit.probing import COARSE_PROBE, FEWEST_MATCHES, FINE_PROBE, FirstPass, Probe, accuracy_of
+from mixsplit.queries import prepare_queries
 from mixsplit.tolerance import Tolerance
 
-log = logging.getLogger(__name__)
+ALIKE_FRAGMENTS, ALIKE_PRECURSORS = 1.5, 3.0
+"""Within a family, spreads differ by at most these factors."""
+_FEWEST_TO_DIFFER = 3
+"""With fewer matches, an analyser cannot show that it is unlike the others."""
+_MOST_LEARNED_FROM = 3000
+_ROWS_AT_ONCE = 10_000
 
-FINE_PROBE, COARSE_PROBE = Tolerance(da=0.04), Tolerance(da=0.5)
-SAMPLE_SIZES = (1200, 10_000)
-"""The larger sample is searched only if the smaller gives fewer than `AMPLE_MATCHES`."""
-AMPLE_MATCHES = 150
-FEWEST_MATCHES = 8
-FEWEST_PER_RUN = 30
-"""A run with fewer confident matches takes the recalibration of all runs together."""
-BEYOND_DOUBT = 20.0
-SELECTED_ION_PPM = 40.0
-"""The half width of the narrow windows that a first pass over a vast search space tries."""
 
-Search = Callable[[Spectra, Parameters], Findings]
+@dataclass(frozen=True)
+class Shift:
+    """An analyser's systematic error, in fragments and in precursors."""
+
+    fragments: Line = field(default_factory=Line)
+    precursor_ppm: float = 0.0
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """What the first pass chose. The shifts, one for each run, have been taken off the spectra.
+    """What was chosen for one analyser in one run. ``shift`` has been taken off its spectra.
 
-    ``suggested`` is the tolerance that the errors call for; None if too few matches show them.
+    ``suggested`` is the tolerance that the errors of its family's ``matches`` call for; None if they are few.
     """
 
     tolerance: Tolerance
-    suggested: Tolerance | None
-    matches: int
-    fragment_shifts: tuple[Line, ...] = ()
-    precursor_shifts_ppm: tuple[float, ...] = ()
+    suggested: Tolerance | None = None
+    matches: int = 0
+    shift: Shift = field(default_factory=Shift)
 
 
 @dataclass(frozen=True, eq=False)
-class _Probe:
-    """The confident components of one pass over a sample, whose spectra are ``rows`` of the runs."""
+class Lessons:
+    """The calibration of each analyser, and the place of its family's parameters."""
 
-    rows: Ints
-    spectra: Spectra
-    components: Array
-    entries: Entries
-    owners: Array
-
-    def firsts(self) -> tuple[Ints, Entries]:
-        """Return the spectrum and the entry of each first component."""
-        first = np.flatnonzero(self.components["rank"] == 0)
-        return self.components["spectrum"][first].astype(np.int64), self.entries.take(first)
-
-    @property
-    def matches(self) -> int:
-        """The number of first components."""
-        return int((self.components["rank"] == 0).sum())
-
-    def spread(self) -> float:
-        """Return the spread of errors in Da, whatever the tolerance of the pass."""
-        error = peak_errors(self.spectra, *self.firsts(), reach=0.7, strongest=6).error
-        return spread_of(error - np.median(error)) if len(error) else np.inf
+    calibrations: list[Calibration]
+    parameters: list[Parameters]
+    family: Ints
 
 
-def accuracy_of(tolerance: Tolerance, spread: Line | None = None) -> Accuracy:
-    """Return a tolerance with the measured spread of errors or, if there is none, a quarter of itself."""
-    spread = spread or Line(tolerance.da / 4, tolerance.ppm / 4)
-    return Accuracy(float(tolerance.da), float(tolerance.ppm), spread.da, spread.ppm)
+@dataclass(frozen=True)
+class _Measure:
+    """The shift that some matches show, and the spreads that are left: in Da, and in ppm."""
 
+    shift: Shift
+    fragment_spread: float
+    precursor_spread: float
 
-def calibrate(
-    runs: Runs, start: Parameters, settings: SearchSettings, search: Search, letters: Array | None = None,
-    is_vast: bool = False,
-) -> tuple[Parameters, Calibration]:  # fmt: skip
-    """Return the parameters of the main pass, and recalibrate the runs' spectra in place.
-
-    Given the ``letters`` of the alphabet, it also learns to predict intensities. If the search space
-    ``is_vast``, the selected ions alone are tried first.
-    """
-    given = parse_tolerance(settings.fragment_tolerance)
-    probe = _selected_ion_probe(runs.spectra, start, given, search) if is_vast else None
-    probe = probe or _best_probe(runs.spectra, start, given, search)
-    if probe.matches < FEWEST_MATCHES:
-        tolerance = given or (FINE_PROBE if _looks_fine(probe.spectra) else COARSE_PROBE)
-        return start.changed(accuracy=accuracy_of(tolerance)), Calibration(tolerance, None, probe.matches)
-
-    reach = float(np.clip(10 * probe.spread(), FINE_PROBE.da, 0.7))
-    errors = peak_errors(probe.spectra, *probe.firsts(), reach, strongest=MAX_ENTRY_PEAKS // 2)
-    if len(errors.mz) < 3 * FEWEST_MATCHES:
-        tolerance = given or COARSE_PROBE
-        return start.changed(accuracy=accuracy_of(tolerance)), Calibration(tolerance, None, probe.matches)
-    first = probe.components[probe.components["rank"] == 0]
-    match_run, error_run = runs.run[probe.rows[first["spectrum"]]], runs.run[probe.rows[errors.spectrum]]
-    precursor_error = first["precursor_error_ppm"].astype(np.float64)
-    measured = np.isfinite(precursor_error)
-    left, shifts, precursor_shifts = errors.error.copy(), [], []
-    for run in range(len(runs.paths)):
-        alone = (match_run == run).sum() >= FEWEST_PER_RUN and (error_run == run).any()
-        ours, our_matches = (error_run == run) | ~alone, measured & ((match_run == run) | ~alone)
-        shifts.append(fit_shift(errors.mz[ours], errors.error[ours]) if settings.recalibrate else Line())
-        left[error_run == run] -= shifts[-1].at(errors.mz[error_run == run])
-        precursor_shifts.append(
-            _precursor_shift(precursor_error[our_matches]) if settings.recalibrate else 0.0
+    def is_like(self, other: "_Measure") -> bool:
+        return _within(self.fragment_spread, other.fragment_spread, ALIKE_FRAGMENTS) and _within(
+            self.precursor_spread, other.precursor_spread, ALIKE_PRECURSORS
         )
-    for spectra, run_of in ((runs.spectra, runs.run), (probe.spectra, runs.run[probe.rows])):
-        _recalibrate(spectra, run_of, shifts, precursor_shifts)
 
-    spread = fit_spread(errors.mz, left)
-    tolerance = given or tolerance_for(spread)
+
+def calibrate(first_pass: FirstPass, recalibrate: bool, letters: Array | None = None) -> Lessons:
+    """Search a sample, learn from it, and take the shifts off the runs' spectra in place.
+
+    Given the ``letters`` of the alphabet, it also learns to predict intensities.
+    """
+    runs, probes = first_pass.runs, first_pass.probes()
+    families, shifts = _families(runs.analysers, probes)
+    shifts = shifts if recalibrate else [Shift()] * len(shifts)
+    _take_off(runs.spectra, runs.analyser, shifts)
+    calibrations: dict[int, Calibration] = {}
+    parameters: list[Parameters] = []
+    family_of = np.zeros(len(probes), np.int64)
+    for members in families:
+        probe = Probe.concatenate([probes[number] for number in members])
+        if _measure(probe):
+            chosen, calibration = _learn(probe, shifts, first_pass, letters)
+        else:
+            guess = FINE_PROBE if runs.analysers[members[0]].is_sharp else COARSE_PROBE
+            calibration = Calibration(first_pass.given or guess, None, len(probe))
+            chosen = first_pass.start.changed(accuracy=accuracy_of(calibration.tolerance))
+        calibrations |= {number: replace(calibration, shift=shifts[number]) for number in members}
+        family_of[members] = len(parameters)
+        parameters.append(chosen)
+    return Lessons([calibrations[number] for number in range(len(probes))], parameters, family_of)
+
+
+def _families(analysers: list[Analyser], probes: list[Probe]) -> tuple[list[list[int]], list[Shift]]:
+    """Return the analysers that are alike, and each one's shift.
+
+    One with too few matches of its own borrows from a family that it does not contradict. Those that find
+    none make a family of their kind.
+    """
+    measures = {number: found for number, probe in enumerate(probes) if (found := _measure(probe))}
+    families: list[list[int]] = []
+    for number in sorted(measures, key=lambda number: -len(probes[number])):
+        alike = [members for members in families if measures[number].is_like(measures[members[0]])]
+        if alike:
+            alike[0].append(number)
+        else:
+            families.append([number])
+
+    shifts = {number: measure.shift for number, measure in measures.items()}
+    strays: dict[bool, list[int]] = {}
+    for number in sorted(set(range(len(probes))) - set(measures)):
+        for donor in _donors(number, analysers, probes, list(measures)):
+            if _agrees(probes[number], measures[donor]):
+                next(members for members in families if donor in members).append(number)
+                shifts[number] = measures[donor].shift
+                break
+        else:
+            strays.setdefault(analysers[number].is_sharp, []).append(number)
+    for members in strays.values():
+        together = _measure(Probe.concatenate([probes[number] for number in members]))
+        shifts |= dict.fromkeys(members, together.shift if together else Shift())
+    return [*map(sorted, families), *strays.values()], [shifts[number] for number in range(len(probes))]
+
+
+def _donors(number: int, analysers: list[Analyser], probes: list[Probe], measured: list[int]) -> list[int]:
+    """Return the measured analysers that look like this one, those of the nearest runs first.
+
+    Spectra of mere noise look blunt in any analyser, so without a match they go with the rest of their run.
+    """
+    ours = analysers[number]
+    return sorted(
+        (
+            other
+            for other in measured
+            if analysers[other].is_sharp == ours.is_sharp
+            or (not len(probes[number]) and analysers[other] == replace(ours, is_sharp=True))
+        ),
+        key=lambda other: abs(analysers[other].run - ours.run),
+    )
+
+
+def _agrees(probe: Probe, measure: _Measure) -> bool:
+    """Tell whether a few matches could have come from an analyser with these errors."""
+    if len(probe) < _FEWEST_TO_DIFFER:
+        return True
+    errors, precursors = _errors(probe), probe.precursor_errors() - measure.shift.precursor_ppm
+    return (
+        spread_of(errors.error - measure.shift.fragments.at(errors.mz)) <= 2 * measure.fragment_spread
+        and spread_of(precursors[np.isfinite(precursors)]) <= ALIKE_PRECURSORS * measure.precursor_spread
+    )
+
+
+def _errors(probe: Probe) -> PeakErrors:
+    reach = float(np.clip(10 * probe.spread(), FINE_PROBE.da, 0.7))
+    return peak_errors(probe.spectra, probe.firsts[1], reach, strongest=MAX_ENTRY_PEAKS // 2)
+
+
+def _measure(probe: Probe) -> _Measure | None:
+    """Return what the matches show, if there are enough of them."""
+    if len(probe) < FEWEST_MATCHES or len((errors := _errors(probe)).mz) < 3 * FEWEST_MATCHES:
+        return None
+    line, precursors = fit_shift(errors.mz, errors.error), probe.precursor_errors()
+    precursors = precursors[np.isfinite(precursors)]
+    shift = Shift(line, _precursor_shift(precursors))
+    left = max(spread_of(errors.error - line.at(errors.mz)), 3e-4)
+    return _Measure(shift, left, _precursor_spread(precursors - shift.precursor_ppm))
+
+
+def _learn(
+    probe: Probe, shifts: list[Shift], first_pass: FirstPass, letters: Array | None
+) -> tuple[Parameters, Calibration]:
+    """Return the parameters of a family's main pass, from its matches."""
+    matches = len(probe)
+    probe = probe.where(np.arange(matches) % -(-matches // _MOST_LEARNED_FROM) == 0)
+    _take_off(probe.spectra, probe.analyser, shifts)
+    errors, start = _errors(probe), first_pass.start
+    spread = fit_spread(errors.mz, errors.error)
+    tolerance = first_pass.given or tolerance_for(spread)
     accuracy = accuracy_of(tolerance, spread)
-    precursor_left = (precursor_error - np.array(precursor_shifts)[match_run])[measured]
+    precursors = probe.precursor_errors() - np.array([one.precursor_ppm for one in shifts])[probe.analyser]
     match_scale = np.bincount(errors.spectrum, errors.log_ratio) / np.bincount(errors.spectrum).clip(1)
     queries = prepare_queries(probe.spectra.peak_offsets, probe.spectra.mz, probe.spectra.intensity, accuracy)
+    components, entries = probe.found.components, probe.found.entries
     parameters = start.changed(
         accuracy=accuracy,
-        precursor_spread=_rounded(max(spread_of(precursor_left), 1.0))
-        if measured.sum() >= FEWEST_MATCHES
-        else 0.0,
+        precursor_spread=_precursor_spread(precursors[np.isfinite(precursors)]),
         intensity_spread=_rounded(
             np.clip(spread_of(errors.log_ratio - match_scale[errors.spectrum]), 0.4, 1.2)
         ),
         ion_model=learn_ion_model(
             queries,
-            probe.owners,
-            probe.entries.sequences(start.residue_masses),
-            probe.entries.charge,
-            probe.components["spectrum"].astype(np.int64),
-            probe.components["rank"].astype(np.int64),
+            probe.found.owners,
+            entries.sequences(start.residue_masses),
+            entries.charge,
+            components["spectrum"].astype(np.int64),
+            components["rank"].astype(np.int64),
         ),
     )
     if letters is not None:
-        spectra_rows, firsts = probe.firsts()
+        firsts = probe.firsts[1]
         sequences = firsts.sequences(start.residue_masses)
-        learned = learn_intensities(queries, spectra_rows, sequences, letters, firsts.charge)
+        learned = learn_intensities(queries, np.arange(len(probe)), sequences, letters, firsts.charge)
         parameters = parameters.changed(intensity_model=learned)
-    return parameters, Calibration(
-        tolerance, tolerance_for(spread), probe.matches, tuple(shifts), tuple(precursor_shifts)
-    )
+    return parameters, Calibration(tolerance, tolerance_for(spread), matches)
 
 
 def _rounded(value: float) -> float:
     return float(f"{value:.3g}")
 
 
-def _selected_ion_probe(
-    spectra: Spectra, start: Parameters, given: Tolerance | None, search: Search
-) -> _Probe | None:
-    """Search narrow windows, and return None unless that shows the selected ions to be accurate."""
-    if np.isnan(spectra.precursor_mz).any():
-        return None
-    reach = SELECTED_ION_PPM * 1e-6 * spectra.precursor_mz
-    narrow = replace(
-        spectra, window_low=spectra.precursor_mz - reach, window_high=spectra.precursor_mz + reach
-    )
-    probe = _best_probe(narrow, start, given, search)
-    is_first = probe.components["rank"] == 0
-    _, distinct = np.unique(probe.entries.precursor_mz[is_first], return_index=True)
-    errors = probe.components["precursor_error_ppm"][is_first][distinct].astype(np.float64)
-    errors = errors[np.isfinite(errors)]
-    if len(errors) < FEWEST_MATCHES:
-        return None
-    # By chance, a quarter of the errors would be this close.
-    is_close = np.abs(errors - np.median(errors)) <= SELECTED_ION_PPM / 4
-    return probe if is_close.mean() >= 0.8 else None
+def _within(one: float, other: float, factor: float) -> bool:
+    return max(one, other) <= factor * min(one, other)
 
 
-def _best_probe(spectra: Spectra, start: Parameters, given: Tolerance | None, search: Search) -> _Probe:
-    """Search a sample at the given tolerance or a fine one, and at the other kind if that seems wrong."""
-    tolerances = (
-        [given, COARSE_PROBE if given.at(500) < 0.1 else FINE_PROBE] if given else [FINE_PROBE, COARSE_PROBE]
-    )
-    for size in SAMPLE_SIZES:
-        rows = np.unique(np.linspace(0, len(spectra) - 1, min(size, len(spectra))).astype(np.int64))
-        sample, probes = spectra.take(rows), []
-        for tolerance in tolerances:
-            parameters = start.changed(accuracy=accuracy_of(tolerance), mixgf="off", max_peptides=2)
-            probes.append(_confident(rows, sample, search(sample, parameters)))
-            if probes[-1].matches >= FEWEST_MATCHES and probes[-1].spread() < tolerance.at(500) / 2:
-                tolerances = [tolerance]
-                break
-        best = probes[-1] if len(tolerances) == 1 else max(probes, key=lambda probe: probe.matches)
-        if best.matches >= AMPLE_MATCHES or size >= len(spectra):
-            break
-    return best
-
-
-def _confident(rows: Ints, sample: Spectra, found: Findings) -> _Probe:
-    components, is_decoy = found.components, found.entries.is_decoy
-    score, kept = log_odds(components), np.zeros(len(components), np.bool_)
-    for rank in (0, 1):
-        ours = np.flatnonzero((components["rank"] == rank) & (found.entries.lengths > 0))
-        ours = ours[kept[ours - 1]] if rank else ours
-        beyond_doubt = score[ours] > max(BEYOND_DOUBT, score[ours[is_decoy[ours]]].max(initial=0))
-        kept[ours] = ((q_values(score[ours], is_decoy[ours]) <= 0.02) | beyond_doubt) & ~is_decoy[ours]
-    return _Probe(rows, sample, components[kept], found.entries.take(np.flatnonzero(kept)), found.owners)
-
-
-def _looks_fine(spectra: Spectra) -> bool:
-    """Tell high resolution without any match: it shows peaks closer together than an ion trap can."""
-    gaps = np.diff(spectra.mz)
-    return bool(np.mean((gaps > 0) & (gaps < 5 * FINE_SPREAD)) > 0.004) if len(gaps) else False
-
-
-def _precursor_shift(errors: Array) -> float:
+def _precursor_shift(errors: Floats) -> float:
     """Return the median error in ppm, if precursors are measured well enough to have one."""
     if len(errors) < FEWEST_MATCHES or spread_of(errors - np.median(errors)) > 30:
         return 0.0
     return _rounded(np.median(errors))
 
 
-def _recalibrate(spectra: Spectra, run_of: Ints, shifts: list[Line], precursor_shifts: list[float]) -> None:
-    for run, (shift, ppm) in enumerate(zip(shifts, precursor_shifts, strict=True)):
-        first, stop = np.searchsorted(run_of, [run, run + 1])
-        for start in range(first, stop, 10_000):
-            part = spectra.slice(start, min(start + 10_000, stop))
-            mz = part.mz.astype(np.float64)
-            part.mz[:] = np.maximum(mz - shift.at(mz), 1e-3)
-            part.precursor_mz[:] *= 1 - ppm * 1e-6
-            part.survey_mz[:] = part.survey_mz * np.float64(1 - ppm * 1e-6)
+def _precursor_spread(errors: Floats) -> float:
+    return _rounded(max(spread_of(errors), 1.0)) if len(errors) >= FEWEST_MATCHES else 0.0
+
+
+def _take_off(spectra: Spectra, analyser: Ints, shifts: list[Shift]) -> None:
+    """Correct spectra in place, each by the shift of its analyser."""
+    da, ppm, precursor_ppm = np.array([(s.fragments.da, s.fragments.ppm, s.precursor_ppm) for s in shifts]).T
+    for start in range(0, len(spectra), _ROWS_AT_ONCE):
+        part = spectra.slice(start, min(start + _ROWS_AT_ONCE, len(spectra)))
+        ours = analyser[start : start + _ROWS_AT_ONCE]
+        of_peak, mz = np.repeat(ours, np.diff(part.peak_offsets)), part.mz.astype(np.float64)
+        part.mz[:] = np.maximum(mz - (da[of_peak] + ppm[of_peak] * 1e-6 * mz), 1e-3)
+        factor = 1 - precursor_ppm[ours] * 1e-6
+        part.precursor_mz[:] *= factor
+        part.survey_mz[:] = part.survey_mz * np.repeat(factor, np.diff(part.survey_offsets))

@@ -1,7 +1,7 @@
 """Cutting spectra into batches by precursor m/z, and sending each to the shards that it needs."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -24,19 +24,24 @@ _ENTRY_BYTES = 600
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """One pass over some spectra. Entry ``i`` of ``known`` is in spectrum ``known_in[i]``, rising."""
+    """One pass over some spectra, of which ``family`` gives each one's place in ``parameters``.
+
+    Entry ``i`` of ``known`` is in spectrum ``known_in[i]``, rising.
+    """
 
     spectra: Spectra
-    parameters: Parameters
+    parameters: Sequence[Parameters]
+    family: Ints
     known: Entries
     known_in: Ints
 
     def batch(self, rows: Ints) -> Batch:
-        """Return these spectra, with their known peptides."""
+        """Return these spectra of one family, with their known peptides."""
         starts, stops = np.searchsorted(self.known_in, rows), np.searchsorted(self.known_in, rows, "right")
         known_in = np.repeat(np.arange(len(rows)), stops - starts)
         known = starts[known_in] + np.arange(len(known_in)) - np.searchsorted(known_in, known_in)
-        return Batch(self.spectra.take(rows), self.parameters, self.known.take(known), known_in)
+        parameters = self.parameters[self.family[rows[0]]]
+        return Batch(self.spectra.take(rows), parameters, self.known.take(known), known_in)
 
 
 def run_job(job: Job, library: Library, executor: Executor, advance: Callable[[int], None]) -> Findings:
@@ -70,12 +75,15 @@ def run_job(job: Job, library: Library, executor: Executor, advance: Callable[[i
 
 
 def _cut(job: Job, rows: Ints) -> list[Ints]:
-    """Cut spectra into runs of about `BATCH_BYTES`, and fewer the more candidates each one keeps."""
-    peaks = (np.diff(job.spectra.peak_offsets) + np.diff(job.spectra.survey_offsets))[rows]
-    most = max(min(BATCH_SPECTRA, BATCH_SPECTRA * 100 // job.parameters.candidates), 1)
-    most = 16 if job.parameters.mixgf == "joint" else most
-    filled = np.maximum(8 * peaks / BATCH_BYTES, 1 / most).cumsum().astype(np.int64)
-    return [part for part in np.split(rows, np.flatnonzero(np.diff(filled)) + 1) if len(part)]
+    """Cut spectra into batches of one family and about `BATCH_BYTES`, smaller with more candidates."""
+    peaks, batches = np.diff(job.spectra.peak_offsets) + np.diff(job.spectra.survey_offsets), []
+    for family, parameters in enumerate(job.parameters):
+        ours = rows[job.family[rows] == family]
+        most = max(min(BATCH_SPECTRA, BATCH_SPECTRA * 100 // parameters.candidates), 1)
+        most = 16 if parameters.mixgf == "joint" else most
+        filled = np.maximum(8 * peaks[ours] / BATCH_BYTES, 1 / most).cumsum().astype(np.int64)
+        batches += [part for part in np.split(ours, np.flatnonzero(np.diff(filled)) + 1) if len(part)]
+    return batches
 
 
 def _label(spectra: Spectra, rows: Ints) -> str:

@@ -51,14 +51,14 @@ def search_description(outcome: Outcome) -> Search:
     A measured tolerance differs from run to run, and OpenMS merges only runs with equal ones. So a round
     bound of it is declared, and the value itself is recorded beside the settings.
     """
-    used = outcome.calibration.tolerance
+    used = outcome.widest_tolerance
     bounds = (bound for bound in _ROUND_TOLERANCES if bound.ppm >= used.ppm and bound.da >= used.da)
     is_index = outcome.manifest.kind == PEPTIDES
     return Search(
         runs=outcome.runs.paths,
         database=", ".join(outcome.manifest.sources),
         library_hash=outcome.manifest.hash,
-        settings={**outcome.settings.record(), "fragment_tolerance_used": str(used)},
+        settings={**outcome.settings.record(), "fragment_tolerance_used": outcome.tolerances_used},
         fragment_tolerance=parse_tolerance(outcome.settings.fragment_tolerance) or next(bounds, used),
         enzyme=outcome.settings.enzyme,
         missed_cleavages=outcome.settings.missed_cleavages if is_index else Search.missed_cleavages,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mixsplit.arrays import Floats
+from mixsplit.arrays import Floats, Ints
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.entries import Entries, Sequences, protein_columns
 from mixsplit.library.predict import predicted_entries
@@ -27,8 +27,20 @@ class KnownPeptide:
     is_decoy: bool = False
 
 
-def known_entries(known: Sequence[KnownPeptide], alphabet: Alphabet, intensity_model: Floats) -> Entries:
-    """Return the peptides with predicted spectra, which serve where the library has no real one."""
+def known_entries(
+    known: Sequence[KnownPeptide], alphabet: Alphabet, models: Sequence[Floats], model_of: Ints
+) -> Entries:
+    """Return the peptides with spectra that their intensity models predict, for want of a library's."""
+    parts = [
+        predicted_known(
+            [known[row] for row in np.flatnonzero(model_of == number).tolist()], alphabet, models[number]
+        )
+        for number in np.unique(model_of)
+    ]
+    return Entries.concatenate(parts).take(np.argsort(np.argsort(model_of, kind="stable")))
+
+
+def predicted_known(known: Sequence[KnownPeptide], alphabet: Alphabet, intensity_model: Floats) -> Entries:
     sequences = Sequences(*alphabet.encode([one.peptide for one in known]), alphabet.masses)
     charge = np.array([one.charge for one in known], np.uint8)
     predicted = predicted_entries(sequences, alphabet.letters, charge, intensity_model)

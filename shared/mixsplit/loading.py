@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from mixsplit.analysers import Analyser, sharpness, tell_analysers
 from mixsplit.arrays import Floats, Ints, offsets_of
 from mixsplit.batch import MAX_QUERY_PEAKS, Spectra
 from mixsplit.formats.runs import read_run
@@ -28,7 +29,8 @@ _NO_PEAKS = Peaks(np.empty(0), np.empty(0))
 class Runs:
     """The spectra of all runs, with their labels. NaN stands for a time or m/z that a file lacks.
 
-    ``run`` is each spectrum's place in ``paths``, and ``index`` its place in its file.
+    ``run`` is each spectrum's place in ``paths``, and ``index`` its place in its file. ``analyser`` is its
+    place in ``analysers``.
     """
 
     paths: list[Path]
@@ -38,6 +40,9 @@ class Runs:
     native_ids: list[str]
     retention_time: Floats
     precursor_mz: Floats
+    isolation_width: Floats
+    analysers: list[Analyser]
+    analyser: Ints
     skips: Skips
 
     @property
@@ -54,27 +59,38 @@ def load_runs(paths: list[Path], settings: SearchSettings, progress: Progress) -
     """Read the runs, apply the window filter, and set each spectrum's precursor window."""
     half_width, skips, spool = parse_window(settings.window), Skips(), Spool(Spectra)
     native_ids: list[str] = []
-    labels = []
+    analyser_names: list[str] = []
+    facts, odds = [], []
     for run, path in enumerate(paths):
         stream = read_run(path, skips, "" if half_width == math.inf else _NO_PRECURSOR)
         while chunk := list(islice(stream, _READ_AT_ONCE)):
-            spool.append(spectra_table(chunk, half_width, settings.peaks_per_window))
-            labels.append(
-                np.array([(run, s.index, s.retention_time, s.precursor_mz) for s in chunk], np.float64)
-            )
+            spool.append(table := spectra_table(chunk, half_width, settings.peaks_per_window))
+            odds.append(sharpness(table.peak_offsets, table.mz, table.intensity))
+            facts.append(np.array([(run, *_facts(spectrum)) for spectrum in chunk], np.float64))
             native_ids += [spectrum.native_id for spectrum in chunk]
+            analyser_names += [spectrum.analyser for spectrum in chunk]
             progress("Reading spectra", len(native_ids), None)
-    run_numbers, index, time, precursor_mz = np.concatenate(labels).T
+    numbers, index, time, precursor_mz, low, high = np.concatenate(facts).T
+    run_numbers = numbers.astype(np.int64)
+    analysers, analyser = tell_analysers(run_numbers, np.array(analyser_names), np.concatenate(odds))
     return Runs(
-        paths,
-        spool.finish(),
-        run_numbers.astype(np.int64),
-        index.astype(np.int64),
-        native_ids,
-        time,
-        precursor_mz,
-        skips,
+        paths=paths,
+        spectra=spool.finish(),
+        run=run_numbers,
+        index=index.astype(np.int64),
+        native_ids=native_ids,
+        retention_time=time,
+        precursor_mz=precursor_mz,
+        isolation_width=high - low,
+        analysers=analysers,
+        analyser=analyser,
+        skips=skips,
     )
+
+
+def _facts(spectrum: Spectrum) -> tuple[float | None, ...]:
+    low, high = spectrum.isolation or (None, None)
+    return spectrum.index, spectrum.retention_time, spectrum.precursor_mz, low, high
 
 
 def precursor_window(spectrum: Spectrum, half_width: float | None) -> tuple[float, float]:

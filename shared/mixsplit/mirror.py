@@ -11,7 +11,6 @@ import numpy as np
 
 from mixsplit.arrays import Array, Bools, Floats, Ints, offsets_of
 from mixsplit.batch import Spectra
-from mixsplit.calibration import accuracy_of
 from mixsplit.fragments import (
     INTACT,
     LESS_AMMONIA,
@@ -26,6 +25,7 @@ from mixsplit.fragments import (
 from mixsplit.library.entries import Entries
 from mixsplit.outcome import Outcome
 from mixsplit.peptide import ISOTOPE_STEP, PROTON, WATER, Peptide
+from mixsplit.probing import accuracy_of
 from mixsplit.queries import NO_PEAK, prepare_queries
 from mixsplit.tolerance import Tolerance
 
@@ -121,13 +121,13 @@ def outcome_mirrors(outcome: Outcome, components: Ints) -> Mirrors:
         [outcome.peptides[row] for row in components],
         outcome.findings.entries.take(components),
         outcome.columns["ion_current_share"][components],
-        outcome.calibration.tolerance,
+        outcome.tolerances(components[is_first]),
     )
 
 
 def annotate(
     spectra: Spectra, spectrum: Ints, peptides: Sequence[Peptide], entries: Entries, shares: Floats,
-    tolerance: Tolerance,
+    tolerances: Sequence[Tolerance],
 ) -> Mirrors:  # fmt: skip
     """Explain the peaks of spectra by their components, each with its share of the ion current.
 
@@ -135,9 +135,7 @@ def annotate(
     in proportion to their fitted intensities. A peak that is left goes to the first component with an ion
     there: its precursor, a b, y, a2 or immonium ion, or a weaker loss or isotope of an ion that has a peak.
     """
-    queries = prepare_queries(spectra.peak_offsets, spectra.mz, spectra.intensity, accuracy_of(tolerance))
-    base = np.repeat(np.arange(len(spectra)) * _STRIDE, np.diff(spectra.peak_offsets))
-    low, high = np.r_[base + queries.low, np.inf], base + queries.high
+    low, high = _peak_bounds(spectra, tolerances)
 
     def matched(ions: Array) -> Array:
         keys = spectrum[ions["component"]] * _STRIDE + ions["mz"]
@@ -171,6 +169,18 @@ def annotate(
         ceiling = spectra.intensity[parents["peak"]] * parents["mz"] * charge / _ISOTOPE_MASS
         ions = _with_free(ions, heavier[spectra.intensity[heavier["peak"]] <= ceiling])
     return Mirrors(spectra, spectrum, peptides, entries, ions[np.argsort(ions["component"], kind="stable")])
+
+
+def _peak_bounds(spectra: Spectra, tolerances: Sequence[Tolerance]) -> tuple[Floats, Floats]:
+    """Return the m/z that each peak matches, at its spectrum's tolerance, on one axis for all spectra."""
+    spectrum = np.repeat(np.arange(len(spectra)), np.diff(spectra.peak_offsets))
+    low, high = np.tile(spectrum.astype(np.float64) * _STRIDE, (2, 1))
+    for tolerance in set(tolerances):
+        queries = prepare_queries(spectra.peak_offsets, spectra.mz, spectra.intensity, accuracy_of(tolerance))
+        ours = np.array([one == tolerance for one in tolerances])[spectrum]
+        low[ours] += queries.low[ours]
+        high[ours] += queries.high[ours]
+    return np.r_[low, np.inf], high
 
 
 def component_notes(mirrors: Mirrors, sources: Sequence[str]) -> list[str]:

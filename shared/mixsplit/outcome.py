@@ -7,7 +7,7 @@ import numpy as np
 
 from mixsplit.arrays import Array, Bools, Floats, Ints
 from mixsplit.calibration import Calibration
-from mixsplit.confidence.assess import Confidence, assess
+from mixsplit.confidence.assess import Circumstances, Confidence, assess
 from mixsplit.confidence.fdr import GATES, group_q_values
 from mixsplit.confidence.features import digestion_features
 from mixsplit.confidence.proteins import ProteinGroups, protein_groups
@@ -19,6 +19,7 @@ from mixsplit.library.manifest import PEPTIDES, Manifest
 from mixsplit.loading import Runs
 from mixsplit.peptide import Peptide
 from mixsplit.settings import SearchSettings
+from mixsplit.tolerance import Tolerance
 
 NO_MATCH, SINGLE, MIXTURE = VERDICTS = ("no match", "single", "mixture")
 _SCORES = (
@@ -33,13 +34,14 @@ class Outcome:
     """One row for each peptide component of each spectrum, decoys and failures included.
 
     ``columns`` are those of the TSV. ``accepted`` marks the targets that pass `accept_at`, and ``reported``
-    the rows that outputs hold. ``verdicts`` has, for each spectrum of ``runs``, an index into `VERDICTS`.
+    the rows that outputs hold. ``verdicts`` has, for each spectrum of ``runs``, an index into `VERDICTS`, and
+    ``calibrations`` one for each of their analysers.
     """
 
     settings: SearchSettings
     manifest: Manifest
     runs: Runs
-    calibration: Calibration
+    calibrations: list[Calibration]
     findings: Findings
     peptides: list[Peptide]
     proteins: list[tuple[str, ...]]
@@ -50,6 +52,21 @@ class Outcome:
     reported: Bools
     verdicts: Ints
 
+    def tolerances(self, rows: Ints) -> list[Tolerance]:
+        """Return the fragment tolerance at which each of some components was found."""
+        analysers = self.runs.analyser[self.findings.components["spectrum"][rows]]
+        return [self.calibrations[analyser].tolerance for analyser in analysers.tolist()]
+
+    @property
+    def widest_tolerance(self) -> Tolerance:
+        """The widest fragment tolerance of any analyser."""
+        return max((one.tolerance for one in self.calibrations), key=lambda tolerance: tolerance.at(500))
+
+    @property
+    def tolerances_used(self) -> str:
+        """The distinct fragment tolerances, in words."""
+        return ", ".join(dict.fromkeys(str(calibration.tolerance) for calibration in self.calibrations))
+
 
 def accept_at(settings: SearchSettings) -> float:
     """Return the q-value up to which a component counts as found; writing everything does not move it."""
@@ -57,8 +74,8 @@ def accept_at(settings: SearchSettings) -> float:
 
 
 def conclude(
-    settings: SearchSettings, manifest: Manifest, alphabet: Alphabet, runs: Runs, calibration: Calibration,
-    found: Findings, known: Sequence[KnownPeptide],
+    settings: SearchSettings, manifest: Manifest, alphabet: Alphabet, runs: Runs,
+    calibrations: list[Calibration], found: Findings, known: Sequence[KnownPeptide],
 ) -> Outcome:  # fmt: skip
     """Give the findings their error rates and their table. ``known`` is in order of spectrum."""
     given_q = np.full(len(found.components), np.nan)
@@ -75,7 +92,9 @@ def conclude(
     place = np.arange(len(components)) - first
     is_wide = (runs.spectra.window_high - runs.spectra.window_low)[spectrum] >= WIDE_WINDOW
     features = digestion_features(entries, alphabet, settings) if manifest.kind == PEPTIDES else {}
-    confidence = assess(components, entries, place, given_q, is_wide, alphabet.letters, settings, features)
+    is_fine = np.array([one.tolerance.is_fine for one in calibrations])[runs.analyser[spectrum]]
+    circumstances = Circumstances(place, given_q, is_wide, is_fine)
+    confidence = assess(components, entries, circumstances, alphabet.letters, settings, features)
 
     is_known = components["is_known"] > 0
     accepted = (confidence.q_value <= accept_at(settings)) & ~entries.is_decoy
@@ -121,7 +140,7 @@ def conclude(
         settings,
         manifest,
         runs,
-        calibration,
+        calibrations,
         found,
         peptides,
         proteins,

@@ -16,7 +16,7 @@ from mixsplit.errors import IncompatibleInputError, InputError, SettingsError
 from mixsplit.formats.component_table import ComponentRow, read_components
 from mixsplit.formats.runs import read_run, run_format
 from mixsplit.formats.text import quote
-from mixsplit.known import KnownPeptide, known_entries
+from mixsplit.known import KnownPeptide, predicted_known
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.entries import Entries
 from mixsplit.library.intensities import prior_intensities
@@ -88,7 +88,7 @@ def redraw(
         entries = [_predicted(*pair) for pair in zip(rows, peptides, strict=True)]
     shares = np.array([row.ion_current_share for row in rows]).clip(0, 1)
     mirrors = annotate(
-        spectra, np.zeros(len(rows), np.int64), peptides, Entries.concatenate(entries), shares, tolerance
+        spectra, np.zeros(len(rows), np.int64), peptides, Entries.concatenate(entries), shares, [tolerance]
     )
     notes = component_notes(mirrors, [row.source for row in rows])
     return Redrawn(
@@ -207,4 +207,4 @@ def _entry(library: Library, path: Path, row: ComponentRow, peptide: Peptide) ->
 
 def _predicted(row: ComponentRow, peptide: Peptide) -> Entries:
     known = KnownPeptide(0, peptide, row.charge, row.q_value, is_decoy=row.is_decoy)
-    return known_entries([known], Alphabet(), prior_intensities())
+    return predicted_known([known], Alphabet(), prior_intensities())

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mixsplit.accuracy import Line
 from mixsplit.arrays import Array, Ints
 from mixsplit.errors import SettingsError
 from mixsplit.formats.tsv import write_tsv
@@ -78,13 +77,15 @@ class SearchResult:
 
 
 def _calibration_columns(outcome: Outcome, rows: Ints) -> dict[str, Array]:
-    """Return the tolerance that was used, and the error taken off the fragments of each row's run."""
-    shifts = outcome.calibration.fragment_shifts or (Line(),) * len(outcome.runs.paths)
-    run = outcome.runs.run[outcome.findings.components["spectrum"][rows]]
+    """Return the tolerance of each row's analyser, and the error taken off its fragments."""
+    analyser, each = (
+        outcome.runs.analyser[outcome.findings.components["spectrum"][rows]],
+        outcome.calibrations,
+    )
     return {
-        "fragment_tolerance": np.full(len(rows), str(outcome.calibration.tolerance), object),
-        "fragment_shift_da": np.array([shift.da for shift in shifts])[run],
-        "fragment_shift_ppm": np.array([shift.ppm for shift in shifts])[run],
+        "fragment_tolerance": np.array([str(one.tolerance) for one in each], object)[analyser],
+        "fragment_shift_da": np.array([one.shift.fragments.da for one in each])[analyser],
+        "fragment_shift_ppm": np.array([one.shift.fragments.ppm for one in each])[analyser],
     }
 
 

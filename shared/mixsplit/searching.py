@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from mixsplit.batch import MAX_CANDIDATES, Parameters, Spectra
-from mixsplit.calibration import COARSE_PROBE, accuracy_of, calibrate
+from mixsplit.calibration import calibrate
 from mixsplit.confidence.learner import helper_process, helper_would_pay
 from mixsplit.dispatch import Job, run_job
 from mixsplit.errors import EmptyInputError, SettingsError
@@ -26,9 +26,16 @@ from mixsplit.library.store import Library
 from mixsplit.loading import Runs, load_runs
 from mixsplit.mixgf.ion_model import prior_model
 from mixsplit.outcome import Outcome, conclude
+from mixsplit.probing import COARSE_PROBE, FirstPass, accuracy_of
 from mixsplit.progress import Progress, silent
 from mixsplit.results import SearchResult
-from mixsplit.settings import INDEX_BREADTH, DigestionSettings, LibrarySettings, SearchSettings
+from mixsplit.settings import (
+    INDEX_BREADTH,
+    DigestionSettings,
+    LibrarySettings,
+    SearchSettings,
+    parse_tolerance,
+)
 from mixsplit.upstream import read_upstream
 
 
@@ -117,8 +124,9 @@ def search_runs(
     def run(stage: str, job: Job) -> Findings:
         return run_job(job, library, executor, lambda done: progress(stage, done, len(job.spectra)))
 
-    def first_pass(sample: Spectra, parameters: Parameters) -> Findings:
-        return run("Calibrating", Job(sample, parameters, Entries.of(), np.empty(0, np.int64)))
+    def search_sample(sample: Spectra, parameters: Parameters) -> Findings:
+        family = np.zeros(len(sample), np.int64)
+        return run("Calibrating", Job(sample, [parameters], family, Entries.of(), family[:0]))
 
     known = sorted(known, key=lambda one: one.spectrum)
     alphabet = library.alphabet
@@ -126,15 +134,17 @@ def search_runs(
     start = starting_parameters(library, alphabet, settings)
     is_index = library.manifest.kind == PEPTIDES
     letters = alphabet.letters if is_index or known else None
-    parameters, calibration = calibrate(runs, start, settings, first_pass, letters, is_vast=is_index)
-    entries = known_entries(known, alphabet, parameters.intensity_model) if known else Entries.of()
-    job = Job(runs.spectra, parameters, entries, np.array([one.spectrum for one in known], np.int64))
-    found = run("Searching", job)
+    first_pass = FirstPass(runs, start, parse_tolerance(settings.fragment_tolerance), search_sample, is_index)
+    lessons = calibrate(first_pass, settings.recalibrate, letters)
+    family, known_in = lessons.family[runs.analyser], np.array([one.spectrum for one in known], np.int64)
+    models = [parameters.intensity_model for parameters in lessons.parameters]
+    entries = known_entries(known, alphabet, models, family[known_in])
+    found = run("Searching", Job(runs.spectra, lessons.parameters, family, entries, known_in))
     if relabel:
         progress("Mapping peptides to proteins", 0, None)
         found = dataclasses.replace(found, entries=relabel(found.entries, alphabet, library))
     progress("Estimating error rates", 0, None)
-    return conclude(settings, library.manifest, alphabet, runs, calibration, found, known)
+    return conclude(settings, library.manifest, alphabet, runs, lessons.calibrations, found, known)
 
 
 def starting_parameters(library: Library, alphabet: Alphabet, settings: SearchSettings) -> Parameters:

@@ -1,14 +1,18 @@
 """The closing summary of a search: what was found and, where nothing was, why."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from mixsplit.arrays import Bools
-from mixsplit.calibration import FEWEST_MATCHES
+from mixsplit.calibration import Calibration, Shift
 from mixsplit.confidence.proteins import NO_GROUP
+from mixsplit.disagreements import disagreement_lines, window_line
 from mixsplit.library.manifest import PEPTIDES
+from mixsplit.loading import Runs
 from mixsplit.outcome import Outcome, accept_at
+from mixsplit.probing import FEWEST_MATCHES
 from mixsplit.settings import parse_tolerance
 
 
@@ -25,7 +29,8 @@ def summary_lines(outcome: Outcome) -> list[str]:
         f"{(accepted & is_first).sum():,} first and {(accepted & ~is_first).sum():,} later components; "
         f"{len(sequences):,} sequences, {len(only_later):,} of them only as later components.",
         *_protein_lines(outcome),
-        _calibration_line(outcome),
+        window_line(runs, outcome.settings.window),
+        *_calibration_lines(outcome),
     ]
     pairs = pair_counts(outcome)
     if pairs["TT"]:
@@ -45,7 +50,7 @@ def summary_lines(outcome: Outcome) -> list[str]:
     skipped = [f"{source}: {line}" for line in outcome.manifest.skipped] + [
         f"Spectra: {line}" for line in runs.skips.lines()
     ]
-    return [*lines, *_diagnosis(outcome, is_first), *skipped, *_charge_lines(outcome)]
+    return [*lines, *_diagnosis(outcome, is_first), *skipped, *disagreement_lines(outcome)]
 
 
 def pair_counts(outcome: Outcome) -> dict[str, int]:
@@ -64,32 +69,39 @@ def _protein_lines(outcome: Outcome) -> list[str]:
     return [line] if len(found) else []
 
 
-def _charge_lines(outcome: Outcome) -> list[str]:
-    """Tell of the spectra whose selected ions an index cannot hold."""
-    low, high, stated = outcome.settings.min_charge, outcome.settings.max_charge, outcome.runs.spectra.charges
-    outside = int(((stated != 0) & (stated & (2 << high) - (1 << low) == 0)).sum())
-    if outcome.manifest.kind != PEPTIDES or not outside:
-        return []
+def _calibration_lines(outcome: Outcome) -> list[str]:
+    """Return a line for each family of analysers; if there are several, it names its runs."""
+    families: dict[Calibration, list[int]] = {}
+    for number, calibration in enumerate(outcome.calibrations):
+        families.setdefault(replace(calibration, shift=Shift()), []).append(number)
     return [
-        f"Spectra whose stated charge is outside the index's {low} to {high}: {outside:,}. "
-        "See --min-charge and --max-charge."
+        _calibration_line(outcome, members, _whose(outcome.runs, members) if len(families) > 1 else "")
+        for members in families.values()
     ]
 
 
-def _calibration_line(outcome: Outcome) -> str:
-    calibration = outcome.calibration
+def _whose(runs: Runs, members: list[int]) -> str:
+    analysers = [runs.analysers[number] for number in members]
+    names = [f"{runs.names[one.run]} ({'high' if one.is_sharp else 'low'} resolution)" for one in analysers]
+    return f" for {', '.join(names[:3])}" + (f" and {len(names) - 3} more" if len(names) > 3 else "")
+
+
+def _calibration_line(outcome: Outcome, members: list[int], whose: str) -> str:
+    calibration = outcome.calibrations[members[0]]
     is_given = parse_tolerance(outcome.settings.fragment_tolerance) is not None
+    line = f"Fragment tolerance {calibration.tolerance}"
     if calibration.suggested is None:
         origin = "as given" if is_given else "a guess from the spacing of peaks"
-        return f"Fragment tolerance {calibration.tolerance} ({origin}); too few matches to measure it."
+        return f"{line} ({origin}){whose}; too few matches to measure it."
     origin = "as given" if is_given else f"measured on {calibration.matches:,} matches"
-    line = f"Fragment tolerance {calibration.tolerance} ({origin})"
+    line += f" ({origin}){whose}"
     if not outcome.settings.recalibrate:
         return line + "."
-    fragments = [float(shift.at(np.array(500.0))) / 500e-6 for shift in calibration.fragment_shifts]
+    shifts = [outcome.calibrations[number].shift for number in members]
+    fragments = [float(shift.fragments.at(np.array(500.0))) / 500e-6 for shift in shifts]
     line += f"; corrected errors of {_span(fragments)} ppm in fragments at m/z 500"
-    if any(calibration.precursor_shifts_ppm):
-        line += f" and {_span(list(calibration.precursor_shifts_ppm))} ppm in precursors"
+    if any(precursors := [shift.precursor_ppm for shift in shifts]):
+        line += f" and {_span(precursors)} ppm in precursors"
     return line + "."
 
 
@@ -99,13 +111,12 @@ def _span(values: list[float]) -> str:
 
 def _diagnosis(outcome: Outcome, is_first: Bools) -> list[str]:
     """Return the likely causes of an empty or a poor result."""
-    calibration, spectra, lines = outcome.calibration, outcome.runs.spectra, []
-    if calibration.suggested:
-        ratio = calibration.tolerance.at(500) / calibration.suggested.at(500)
-        if not 1 / 3 < ratio < 8:
+    spectra, lines = outcome.runs.spectra, []
+    for used, suggested in dict.fromkeys((one.tolerance, one.suggested) for one in outcome.calibrations):
+        if suggested and not 1 / 3 < used.at(500) / suggested.at(500) < 8:
             lines.append(
                 f"The fragment tolerance looks wrong: the errors of confident matches call for "
-                f"{calibration.suggested}. Try --fragment-tolerance auto."
+                f"{suggested}. Try --fragment-tolerance auto."
             )
     if not outcome.accepted.any() and not (outcome.findings.components["candidates"] > 0).any():
         low, high = outcome.manifest.mz_range

@@ -39,6 +39,11 @@ class Tolerance:
             raise SettingsError(f"{text} is narrower than 1 ppm; did you mean {value:g}Da?")
         return cls(ppm=value) if unit == "ppm" else cls(da=value)
 
+    @property
+    def is_fine(self) -> bool:
+        """Whether it takes high resolution."""
+        return self.at(500) < 0.1
+
     def at(self, mz: float) -> float:
         """Return the half width in m/z around ``mz``."""
         return self.da + mz * self.ppm / 1e6

@@ -36,7 +36,9 @@ def mirrors_of(peaks, libraries, shares, spectrum=None):
         intensity=[one[mz] for one in peaks for mz in sorted(one)],
     )
     spectrum = np.array(spectrum or [0] * len(peptides))
-    return annotate(spectra, spectrum, peptides, entries, np.array(shares), Tolerance(da=0.01))
+    return annotate(
+        spectra, spectrum, peptides, entries, np.array(shares), [Tolerance(da=0.01)] * len(spectra)
+    )
 
 
 def described(mirrors):

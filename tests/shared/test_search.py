@@ -61,10 +61,10 @@ def test_the_planted_peptides_are_found_at_a_true_error_rate(folder, result):
 
 
 def test_the_first_pass_measures_the_simulated_instrument(result):
-    calibration = result._outcome.calibration
+    (calibration,) = result._outcome.calibrations
     assert 15 <= calibration.tolerance.ppm <= 30
-    assert calibration.fragment_shifts[0].at(np.array(1000.0)) == pytest.approx(0.002, abs=3e-4)
-    assert calibration.precursor_shifts_ppm[0] == pytest.approx(1, abs=0.3)
+    assert calibration.shift.fragments.at(np.array(1000.0)) == pytest.approx(0.002, abs=3e-4)
+    assert calibration.shift.precursor_ppm == pytest.approx(1, abs=0.3)
     assert abs(result.to_pandas().fragment_error_ppm.median()) < 0.3
     assert f"Fragment tolerance {calibration.tolerance} (measured" in result.summary()
 

@@ -176,7 +176,7 @@ def _alphas(axes: Axes, alpha: Floats) -> bool:
 
 
 def _fragment_errors(axes: Axes, outcome: Outcome) -> bool:
-    tolerance, is_first, errors = outcome.calibration.tolerance, outcome.columns["component"] == 1, []
+    tolerance, is_first, errors = outcome.widest_tolerance, outcome.columns["component"] == 1, []
     for kind in (is_first, ~is_first):
         rows = np.flatnonzero(outcome.accepted & kind)
         if not len(rows):

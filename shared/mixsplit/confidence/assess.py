@@ -1,6 +1,7 @@
 """Error rates for all the components of a search: first and later ones are scored and counted apart."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from mixsplit.arrays import Array, Bools, Floats, Ints
 from mixsplit.confidence.fdr import GATES, later_q_values, posterior_errors, q_values_for
 from mixsplit.confidence.features import feature_columns, fixed_score, peptide_groups
 from mixsplit.confidence.relatives import relative_error_rates
-from mixsplit.confidence.rescoring import Rescored, rescore
+from mixsplit.confidence.rescoring import Rescored, joined, rescore
 from mixsplit.library.entries import Entries
 from mixsplit.settings import SearchSettings
 
@@ -24,21 +25,29 @@ class Confidence:
     fallbacks: tuple[str, str]
 
 
+class Circumstances(NamedTuple):
+    """How each component was found. ``place`` is 0 for the first of a spectrum.
+
+    One with a ``given_q`` other than NaN keeps it, and is not counted in any error rate. ``is_wide`` marks a
+    precursor window so wide that relatives add to the error rate, and ``is_fine`` high resolution.
+    """
+
+    place: Ints
+    given_q: Floats
+    is_wide: Bools
+    is_fine: Bools
+
+
 def assess(
     components: Array,
     entries: Entries,
-    place: Ints,
-    given_q: Floats,
-    is_wide: Bools,
+    circumstances: Circumstances,
     letters: Array,
     settings: SearchSettings,
     more_features: dict[str, Floats] | None = None,
 ) -> Confidence:
-    """Return the confidence of components in spectrum order; ``place`` is 0 for the first of a spectrum.
-
-    A component with a ``given_q`` other than NaN keeps it, and is not counted in any error rate.
-    ``is_wide`` marks those whose precursor window is so wide that relatives add to their error rate.
-    """
+    """Return the confidence of components in spectrum order."""
+    place, given_q, is_wide, is_fine = circumstances
     features = feature_columns(components, entries) | (more_features or {})
     matrix, fixed = np.column_stack(list(features.values())), fixed_score(components)
     groups, is_decoy, is_ours = peptide_groups(entries, letters), entries.is_decoy, np.isnan(given_q)
@@ -46,7 +55,12 @@ def assess(
     def scored(rows: Ints, usable: Bools) -> Rescored:
         if not settings.rescore:
             return Rescored(fixed[rows], "turned off")
-        return rescore(matrix[rows], fixed[rows], is_decoy[rows], groups[rows], usable, settings.seed)
+        parts = {}
+        for kind in np.unique(is_fine[rows]).tolist():
+            ours = rows[alike := is_fine[rows] == kind]
+            examples = matrix[ours], fixed[ours], is_decoy[ours], groups[ours], usable[alike]
+            parts[kind] = rescore(*examples, settings.seed)
+        return joined(parts, is_fine[rows], fixed[rows])
 
     score, q, pep = np.zeros((3, len(components)))
     first = np.flatnonzero(place == 0)

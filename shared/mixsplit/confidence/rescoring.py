@@ -4,6 +4,7 @@ No component is scored by a model that has seen its peptide, or that peptide's d
 split into folds is drawn several times and the scores averaged, which steadies them.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,6 +48,23 @@ def rescore(
             held_out = fold_of == fold
             scores[held_out] += ((features[held_out] * model[0]).sum(axis=1) + model[1]) / draws
     return Rescored(scores)
+
+
+def joined(parts: Mapping[bool, Rescored], kind: Bools, fixed: Floats) -> Rescored:
+    """Put the scores of high and of low resolution, which are learned apart, on one scale.
+
+    That is the fixed score's, a log-odds in any analyser: each kind's fixed scores are dealt out again in the
+    order of its learned ones. No label takes part, so targets and decoys move alike.
+    """
+    if len(parts) < 2:
+        return next(iter(parts.values()), Rescored(fixed))
+    scores = np.empty(len(fixed))
+    for ours, part in parts.items():
+        rank = np.searchsorted(np.sort(part.scores), part.scores)
+        scores[kind == ours] = np.sort(fixed[kind == ours])[rank]
+    failed = [ours for ours, part in parts.items() if part.fallback]
+    where = f" at {'high' if failed[0] else 'low'} resolution" if len(failed) == 1 else ""
+    return Rescored(scores, parts[failed[0]].fallback + where if failed else "")
 
 
 def _train(

@@ -1,5 +1,6 @@
 """A spectral network from top to bottom (Bandeira, Tsur, Frank and Pevzner, RECOMB 2006)."""
 
+import logging
 from functools import partial
 from pathlib import Path
 
@@ -19,7 +20,7 @@ from mixsplit.network.pairs import find_pairs, pairing_form
 from mixsplit.network.precursors import ACCURATE, fragments_differ
 from mixsplit.network.residues import Alphabet, Chemistry
 from mixsplit.network.result import NetworkResult
-from mixsplit.network.scans import Scans, guess_fragment_tolerance, has_monoisotopic_precursors, read_scans
+from mixsplit.network.scans import Origin, Scans, guess_tolerances, has_monoisotopic_precursors, read_scans
 from mixsplit.network.scoring import TYPICAL_MASS, Tolerances, score_scans
 from mixsplit.network.settings import NetworkSettings
 from mixsplit.network.shifts import name_shifts, shift_accuracy
@@ -32,6 +33,7 @@ from mixsplit.tolerance import Tolerance
 
 LOOSEST_SEED = 0.05
 """Whatever is reported, identifications with a higher q-value are not spread."""
+log = logging.getLogger(__name__)
 ION_TRAP_PRECURSORS = Tolerance(da=2.0)
 
 
@@ -71,7 +73,7 @@ def spectral_network(
     seed_rate = min(settings.fdr, LOOSEST_SEED)
     known = read_search(path_list(ids), run_paths, origins, seed_rate, skips)
 
-    tolerances = _choose_tolerances(scans, settings)
+    tolerances = _choose_tolerances(scans, origins, settings)
     width = tolerances.width
     alphabet = Alphabet.at(chemistry, width)
     spectra, charges = score_scans(scans, tolerances, executor, progress)
@@ -132,8 +134,21 @@ def _read_proteome(paths: list[Path], seed: int, skips: Skips) -> Proteome | Non
     return Proteome.of(targets, seed) if targets else None
 
 
-def _choose_tolerances(scans: Scans, settings: NetworkSettings) -> Tolerances:
-    fragment = parse_tolerance(settings.fragment_tolerance) or guess_fragment_tolerance(scans)
+def _widest_guess(scans: Scans, origins: list[Origin]) -> Tolerance:
+    """Return one tolerance for all spectra, since any two of them may be compared."""
+    guesses = set(guess_tolerances(scans, np.array([origin.run for origin in origins], np.int64)))
+    widest = max(guesses, key=lambda guess: guess.da, default=Tolerance(da=0.5))
+    if len({guess.is_fine for guess in guesses}) > 1:
+        log.warning(
+            "The spectra are of both high and low resolution, and all are compared at %s. "
+            "A network of each kind would be sharper.",
+            widest,
+        )
+    return widest
+
+
+def _choose_tolerances(scans: Scans, origins: list[Origin], settings: NetworkSettings) -> Tolerances:
+    fragment = parse_tolerance(settings.fragment_tolerance) or _widest_guess(scans, origins)
     is_accurate = fragment.at(TYPICAL_MASS) < ACCURATE or has_monoisotopic_precursors(scans)
     precursor = parse_tolerance(settings.precursor_tolerance)
     return Tolerances(fragment, precursor or (fragment if is_accurate else ION_TRAP_PRECURSORS))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from mixsplit.analysers import sharpness, tell_analysers
 from mixsplit.arrays import Array, Floats, Floats32, Ints, offsets_of
 from mixsplit.formats.runs import read_run
 from mixsplit.identified import Location
@@ -98,14 +99,22 @@ def _possible_charges(spectrum: Spectrum, precursor_mz: float) -> set[int]:
     return {z for z in charges if z <= MOST_CHARGE and LIGHTEST <= (precursor_mz - PROTON) * z <= HEAVIEST}
 
 
-def guess_fragment_tolerance(scans: Scans) -> Tolerance:
+def guess_tolerances(scans: Scans, run: Ints) -> list[Tolerance]:
+    """Return a fragment tolerance for each spectrum: the one that its run and analyser call for."""
+    odds = sharpness(scans.offsets, scans.mz, scans.intensity)
+    analysers, place = tell_analysers(run, np.full(len(run), ""), odds)
+    each = [_guess_tolerance(scans, np.flatnonzero(place == number)) for number in range(len(analysers))]
+    return [each[number] for number in place]
+
+
+def _guess_tolerance(scans: Scans, rows: Ints) -> Tolerance:
     """Choose a tolerance by how closely the distances between strong peaks meet the residues' masses.
 
     Chance distances are spread over each Da, so accurate spectra stand out by a spike at no error.
     """
     residues = np.unique(list(RESIDUE_MASSES.values()))
     errors = [np.zeros(0)]
-    for row in np.unique(np.linspace(0, len(scans) - 1, min(len(scans), _SAMPLE)).astype(int)):
+    for row in rows[np.linspace(0, len(rows) - 1, min(len(rows), _SAMPLE)).astype(int)]:
         mz, intensity = scans.peaks(row)
         strong = mz[strongest(intensity, 30)]
         distances = np.subtract.outer(strong, strong).ravel()

@@ -15,7 +15,7 @@ from mixsplit.formats.runs import read_run, run_format
 from mixsplit.formats.text import open_file
 from mixsplit.identified import confident_hits, match_identifications
 from mixsplit.library.sources import Paths, path_list
-from mixsplit.network.scans import Scans, guess_fragment_tolerance, strongest
+from mixsplit.network.scans import Scans, guess_tolerances, strongest
 from mixsplit.progress import Progress, silent
 from mixsplit.settings import parse_tolerance
 from mixsplit.skips import Skips
@@ -74,10 +74,11 @@ def align(
     progress("Reading proteins", 0, None)
     proteome = load_proteome(fasta_paths, settings, skips)
     spectra = [_read_spectra(path, skips, progress) for path in run_paths]
-    tolerances = [parse_tolerance(settings.fragment_tolerance) or _guess_tolerance(some) for some in spectra]
+    given = parse_tolerance(settings.fragment_tolerance)
+    tolerances = [[given] * len(some) if given else _guess_tolerances(some) for some in spectra]
     explained = _explained(id_paths, run_paths, spectra, settings, skips)
     queries = [
-        Query(run, spectrum, tolerances[run])
+        Query(run, spectrum, tolerances[run][position])
         for run, some in enumerate(spectra)
         for position, spectrum in enumerate(some)
         if position not in explained[run]
@@ -102,7 +103,8 @@ def align(
     residuals = {row: rest for row, verdict in verdicts.items() if (rest := residual_query(verdict))}
     for row, types in zip(residuals, search([*residuals.values()], "Aligning residuals"), strict=True):
         verdicts[row] = judge_again(verdicts[row], searched[row][1] + types, fence, proteome, settings)
-    inputs = Inputs(run_paths, fasta_paths, tolerances, sum(map(len, explained)), len(searched), skips)
+    used = list(dict.fromkeys(tolerance for ours in tolerances for tolerance in ours))
+    inputs = Inputs(run_paths, fasta_paths, used, sum(map(len, explained)), len(searched), skips)
     return AlignResult(
         settle_ends([*verdicts.values()], proteome, settings), fence, inputs, proteome, settings
     )
@@ -130,15 +132,15 @@ def _read_spectra(path: Path, skips: Skips, progress: Progress) -> list[Spectrum
     return spectra
 
 
-def _guess_tolerance(spectra: Sequence[Spectrum]) -> Tolerance:
-    mz, intensity = zip(*(spectrum.peaks for spectrum in spectra[:: 1 + len(spectra) // 1000]), strict=True)
+def _guess_tolerances(spectra: Sequence[Spectrum]) -> list[Tolerance]:
+    mz, intensity = zip(*(spectrum.peaks for spectrum in spectra), strict=True)
     scans = Scans.of(
         precursor_mz=np.zeros(len(mz)),
         offsets=offsets_of(list(map(len, mz))),
         mz=np.concatenate(mz),
         intensity=np.concatenate(intensity),
     )
-    return guess_fragment_tolerance(scans)
+    return guess_tolerances(scans, np.zeros(len(scans), np.int64))
 
 
 def _explained(

@@ -12,7 +12,7 @@ class AlignSettings(SeededSettings):
 
     fragment_tolerance: str = option(
         "auto",
-        "Fragment tolerance, such as 0.02Da or 20ppm; auto chooses 0.02, 0.05 or 0.5 Da for each run.",
+        "Fragment tolerance, such as 0.02Da or 20ppm; auto chooses 0.02, 0.05 or 0.5 Da for each analyser.",
         check=parse_tolerance,
         metavar="auto|0.02Da|20ppm",
     )
