@@ -14,6 +14,7 @@ from numba.core import event
 from numba.core.runtime import rtsys
 
 from mixsplit.folders import cache_folder
+from mixsplit.kernel_cache import SealedFiles, machine_kind
 from mixsplit.version import __version__
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -43,12 +44,20 @@ def inlined(function: F) -> F:
 def _jit(function: F, **options: object) -> F:
     # numba picks a function's cache folder as it is decorated; other users of numba keep theirs.
     theirs = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_folder("kernels") / _fingerprint(function.__module__))
+    numba.config.CACHE_DIR = str(cache_folder("kernels") / machine_kind() / _fingerprint(function.__module__))
     try:
         jit = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
-        return cast(F, _loading_lightly(jit(function)))
+        return cast(F, _loading_lightly(_sealed(jit(function))))
     finally:
         numba.config.CACHE_DIR = theirs
+
+
+def _sealed(dispatcher: Any) -> Any:
+    """Give a kernel cache files that are checked before they are trusted."""
+    if stored := getattr(dispatcher, "_cache", None):
+        stamp = stored._impl.locator.get_source_stamp()
+        stored._cache_file = SealedFiles(stored.cache_path, stored._impl.filename_base, stamp)
+    return dispatcher
 
 
 def _loading_lightly(dispatcher: Any) -> Any:
