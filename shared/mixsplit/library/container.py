@@ -1,16 +1,17 @@
 """Named files of arrays, in one uncompressed zip or in a folder, mapped into memory either way."""
 
 import io
-import mmap
 import struct
 import zipfile
 import zlib
+from functools import cached_property
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
 from mixsplit.arrays import Array
+from mixsplit.library.mapped import map_range
 
 _ALIGNMENT = 64
 _LOCAL_HEADER = struct.Struct("<26xHH")
@@ -44,33 +45,37 @@ def _aligned_member(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
     return archive.open(member, "w", force_zip64=True)
 
 
-def map_member(container: Path, name: str) -> memoryview:
-    """Map one file of a zip or a folder. Raise KeyError if it is absent, ValueError if it is damaged.
+class Container:
+    """A zip or a folder to map files from. It keeps none open, and reads a zip's directory once."""
 
-    The mapping is copy-on-write: the file never changes, and kernels see one type of array.
-    """
-    if container.is_dir():
-        if not (container / name).is_file():
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def map(self, name: str) -> memoryview:
+        """Map one file. Raise KeyError if it is absent, ValueError if it is damaged."""
+        if not self.path.is_dir():
+            return self._map_member(name)
+        if not (path := self.path / name).is_file():
             raise KeyError(name)
-        with (container / name).open("rb") as file:
-            return memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY))
-    with container.open("rb") as file:
-        try:
-            member = zipfile.ZipFile(file).getinfo(name)
-            file.seek(member.header_offset)
-            lengths = _LOCAL_HEADER.unpack(file.read(_LOCAL_HEADER.size))
-        except (zipfile.BadZipFile, struct.error, NotImplementedError, OverflowError) as error:
-            raise ValueError("it is cut short, or is no zip file") from error
-        if member.compress_type != zipfile.ZIP_STORED:
-            raise ValueError(f"{name} is compressed")
-        start = member.header_offset + _LOCAL_HEADER.size + sum(lengths)
-        skipped = start % mmap.ALLOCATIONGRANULARITY
-        size = skipped + member.file_size
-        try:
-            content = mmap.mmap(file.fileno(), size, access=mmap.ACCESS_COPY, offset=start - skipped)
-        except OverflowError as error:
-            raise ValueError(f"{name} has an impossible size") from error
-        return memoryview(content)[skipped:]
+        with path.open("rb") as file:
+            return map_range(file, 0, path.stat().st_size)
+
+    @cached_property
+    def _members(self) -> dict[str, zipfile.ZipInfo]:
+        with zipfile.ZipFile(self.path) as archive:
+            return {member.filename: member for member in archive.infolist()}
+
+    def _map_member(self, name: str) -> memoryview:
+        with self.path.open("rb") as file:
+            try:
+                member = self._members[name]
+                file.seek(member.header_offset)
+                lengths = _LOCAL_HEADER.unpack(file.read(_LOCAL_HEADER.size))
+            except (zipfile.BadZipFile, struct.error, NotImplementedError, OverflowError) as error:
+                raise ValueError("it is cut short, or is no zip file") from error
+            if member.compress_type != zipfile.ZIP_STORED:
+                raise ValueError(f"{name} is compressed")
+            return map_range(file, file.tell() + sum(lengths), member.file_size)
 
 
 def verified_array(content: memoryview, checksum: int) -> Array:

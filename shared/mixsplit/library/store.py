@@ -18,7 +18,7 @@ from mixsplit.errors import (
     UnreadableInputError,
 )
 from mixsplit.library.alphabet import Alphabet
-from mixsplit.library.container import add_array, add_text, map_member, verified_array
+from mixsplit.library.container import Container, add_array, add_text, verified_array
 from mixsplit.library.entries import Entries
 from mixsplit.library.manifest import FORMAT_NAME, FORMAT_VERSION, PEPTIDES, SPECTRA, Manifest, ShardInfo
 from mixsplit.library.shards import Shard, SpectrumShard
@@ -53,6 +53,7 @@ class Library:
 
     def __init__(self, path: Path, manifest: Manifest) -> None:
         self.path, self.manifest = path, manifest
+        self._container = Container(path)
         self._shards: dict[int, Shard] = {}
         self._lock = threading.Lock()
 
@@ -107,7 +108,7 @@ class Library:
         for name in self._info(number).checksums:
             if not name.removesuffix(".npy").isidentifier():
                 raise InputError(self.path, f"the library's manifest is damaged: it names a file {name!r}")
-            yield name, _member(self.path, f"{shard_folder(number)}/{name}")
+            yield name, _member(self._container, f"{shard_folder(number)}/{name}")
 
     def entries(self) -> Iterator[LibraryEntry]:
         """Yield every entry, decoys included, in rising precursor m/z."""
@@ -175,21 +176,21 @@ def open_library(path: StrPath) -> Library:
         raise InputError(path, "is not a built library; make one with `mixsplit library build`")
     bare = path.suffix.lower() == ".json" and path.is_file()
     container, name = (path.parent, path.name) if bare else (path, MANIFEST)
-    manifest = Manifest.from_json(bytes(_member(container, name)), path)
+    manifest = Manifest.from_json(bytes(_member(Container(container), name)), path)
     if manifest.kind not in SHARD_KINDS:
         raise IncompatibleInputError(path, f"is a library of kind {manifest.kind!r}; upgrade MixSplit")
     return Library(container, manifest)
 
 
-def _member(container: Path, name: str) -> memoryview:
+def _member(container: Container, name: str) -> memoryview:
     try:
-        return map_member(container, name)
+        return container.map(name)
     except KeyError:
-        raise InputError(container, f"is not a whole library: it lacks {name}") from None
+        raise InputError(container.path, f"is not a whole library: it lacks {name}") from None
     except ValueError as error:
-        raise InputError(container, f"is damaged ({error}); build it again") from error
+        raise InputError(container.path, f"is damaged ({error}); build it again") from error
     except OSError as error:
-        raise UnreadableInputError(container, f"cannot be read: {error.strerror}") from error
+        raise UnreadableInputError(container.path, f"cannot be read: {error.strerror}") from error
 
 
 def content_hash(description: object, arrays: Iterable[Array]) -> str:
