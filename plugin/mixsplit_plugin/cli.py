@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from mixsplit import MixSplitError, __version__
+from mixsplit.guards import shortages_explained, tidy_stop
 from mixsplit.options import Option
 from mixsplit_plugin.command import Call, Command, ExecutionSettings, Port
 from mixsplit_plugin.commands import COMMANDS, hosts
@@ -129,7 +130,8 @@ def main() -> None:
     """Run the command line; an expected failure ends in one line and exit status 1."""
     show_log()
     try:
-        cli(prog_name="mixsplit")
+        with tidy_stop(), shortages_explained():
+            cli(prog_name="mixsplit")
     except MixSplitError as error:
         click.echo(f"Error: {one_line(error)}", err=True)
         sys.exit(1)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Generic, Literal, TypeVar
 
 from mixsplit.options import Settings, option
-from mixsplit.outputs import check_outputs, together
+from mixsplit.outputs import check_outputs, protect_source, together
 from mixsplit.progress import Progress
 
 if TYPE_CHECKING:
@@ -26,7 +26,8 @@ class Port:
     """Files that a job reads or writes.
 
     ``name`` is the command-line option (``--name``) and ``topp`` the TOPP parameter. ``formats`` are
-    extensions without the dot; an output has exactly one. A ``folder`` is an output folder.
+    extensions without the dot; an output has exactly one. A ``folder`` is an output folder, in which the
+    job writes the files named in ``holds``. An output that ``is_source`` is itself a run or a library.
     """
 
     name: str
@@ -38,6 +39,8 @@ class Port:
     many: bool = False
     positional: bool = False
     short: str = ""
+    holds: tuple[str, ...] = ()
+    is_source: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,6 +110,11 @@ class Command(Generic[S]):
     run: Callable[[Call[S]], list[str]]
     distributed: bool = True
 
+    def written(self, files: Mapping[str, list[Path]], sources: bool = True) -> list[Path]:
+        """Return the files that a call writes, in its folders too, with or without runs and libraries."""
+        ports = [port for port in self.ports if port.kind != "input" and (sources or not port.is_source)]
+        return [path / name for port in ports for path in files[port.name] for name in port.holds or [""]]
+
     def execute(self, call: Call[S]) -> list[str]:
         """Check the paths, then run the job so that it leaves all of its outputs or none."""
 
@@ -114,6 +122,8 @@ class Command(Generic[S]):
             return [path for port in self.ports if port.kind == kind for path in call.files[port.name]]
 
         check_outputs(paths("output"), paths("input"))
+        for path in self.written(call.files, sources=False):
+            protect_source(path)
         _tune_interpreter()
         with together():
             return self.run(call)

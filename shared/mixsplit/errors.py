@@ -45,3 +45,11 @@ class OutputError(FileError):
 
 class ExecutionError(MixSplitError):
     """Work could not be done where it was sent: a broker, a worker or a message failed."""
+
+
+class ResourceError(MixSplitError):
+    """The system has no more memory, threads or open files to give."""
+
+
+class OutOfMemoryError(ResourceError, MemoryError):
+    """Memory ran out."""

@@ -13,6 +13,7 @@ from importlib import import_module
 from typing import Any, Protocol
 
 from mixsplit.errors import ExecutionError
+from mixsplit.guards import OUT_OF_MEMORY
 
 Message = dict[str, Any]
 """String keys; a value is None, bool, int, float, str, bytes, a NumPy array, or a list or dict of those."""
@@ -75,11 +76,15 @@ def run_task(task: Task, library: Sharded | None) -> Message:
         raise ExecutionError(f"unknown kind of task: {task.kind!r}")
     module, name = HANDLERS[task.kind].split(":")
     handler: Callable[..., Message] = getattr(import_module(module), name)
-    if task.shard is None:
-        return handler(task.message)
-    if library is None:
-        raise ExecutionError(f"a {task.kind} task needs a library")
-    return handler(task.message, library.shard(task.shard))
+    try:
+        if task.shard is None:
+            return handler(task.message)
+        if library is None:
+            raise ExecutionError(f"a {task.kind} task needs a library")
+        return handler(task.message, library.shard(task.shard))
+    except MemoryError as error:
+        # A worker passes the text on. It is no refusal, since another worker may have the memory.
+        raise MemoryError(OUT_OF_MEMORY) from error
 
 
 def available_threads() -> int:

@@ -9,8 +9,9 @@ import numpy as np
 from mixsplit.arrays import Array, Ints
 from mixsplit.errors import SettingsError
 from mixsplit.formats.tsv import write_tsv
+from mixsplit.guards import guarded
 from mixsplit.outcome import Outcome
-from mixsplit.outputs import StrPath
+from mixsplit.outputs import StrPath, check_outputs
 from mixsplit.rollup import counted_rows, peptide_table, protein_table
 from mixsplit.summary import summary_lines
 from mixsplit.upstream import Upstream
@@ -45,34 +46,41 @@ class SearchResult:
     def __len__(self) -> int:
         return len(self._rows)
 
+    @guarded
     def summary(self) -> str:
         """Return a few lines on what was found or, if nothing was, why."""
         return "\n".join(summary_lines(self._outcome))
 
+    @guarded
     def to_pandas(self, table: str = "components") -> "pd.DataFrame":
         """Return the components, peptides or proteins; ``attrs`` has the version, settings and library."""
         return _frame(self._columns(table), self._outcome)
 
+    @guarded
     def write_tsv(self, path: StrPath, table: str = "components") -> None:
         """Write the components, peptides or proteins as a table."""
         _write_table(path, self._columns(table), self._outcome)
 
+    @guarded
     def write_idxml(self, path: StrPath) -> None:
         """Write the components for OpenMS, each as a PeptideIdentification of its own."""
         from mixsplit.idxml_export import write_search_idxml
 
         write_search_idxml(path, self._outcome, self._upstream)
 
+    @guarded
     def write_pin(self, path: StrPath) -> None:
         """Write Percolator's input: all of MixSplit's own components, decoys too, whatever the FDR."""
         from mixsplit.idxml_export import write_search_pin
 
         write_search_pin(path, self._outcome)
 
+    @guarded
     def write_residuals(self, path: StrPath) -> None:
         """Write, as MGF, the peaks that the accepted components of each identified spectrum leave."""
         from mixsplit.residuals import write_residuals
 
+        check_outputs([path], self._outcome.runs.paths)
         write_residuals(path, self._outcome)
 
 

@@ -17,6 +17,7 @@ from mixsplit.findings import Findings
 from mixsplit.formats.runs import run_format
 from mixsplit.formats.text import open_file
 from mixsplit.fragments import RESIDUE_FREQUENCIES
+from mixsplit.guards import guarded
 from mixsplit.known import KnownPeptide, known_entries
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.entries import Entries
@@ -39,6 +40,7 @@ from mixsplit.settings import (
 from mixsplit.upstream import read_upstream
 
 
+@guarded
 def search(
     runs: Paths,
     library: Paths = (),

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from mixsplit.errors import OutputError
 from mixsplit.network.settings import NetworkSettings
-from mixsplit.outputs import check_outputs
+from mixsplit.outputs import check_outputs, together
 from mixsplit_plugin.command import Call, Command, Port
 from mixsplit_plugin.commands.library import FASTA_FORMATS, RUN_FORMATS
 
@@ -51,7 +51,7 @@ def _run(call: Call[NetworkSettings]) -> list[str]:
 
     runs, fasta, ids, (folder,) = (call.files[port] for port in ("runs", "fasta", "ids", "output"))
     outputs = [(port, folder / name) for port, (name, _) in FILES.items()]
-    with _made(folder), call.executor() as executor:
+    with _made(folder), together(), call.executor() as executor:
         usual = {(port, path.resolve()) for port, path in outputs}
         copies = [
             (port, path) for port in FILES for path in call.files[port] if (port, path.resolve()) not in usual
@@ -85,7 +85,16 @@ NETWORK = Command(
         ),
         Port("fasta", "fasta", "input", FASTA_FORMATS, "Proteins to look the tags up in.", many=True),
         Port("ids", "id", "input", ("idXML",), "A search's results for these runs, to spread.", many=True),
-        Port("output", "out_dir", "folder", (), "The folder for all results.", required=True, short="-o"),
+        Port(
+            "output",
+            "out_dir",
+            "folder",
+            (),
+            "The folder for all results.",
+            required=True,
+            short="-o",
+            holds=tuple(name for name, _ in FILES.values()),
+        ),
         *(
             Port(
                 port, "out" if port == "idxml" else f"out_{port}", "output", (name.rpartition(".")[2],), help

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from mixsplit.guards import guarded
 from mixsplit.outputs import StrPath
 
 if TYPE_CHECKING:
@@ -10,6 +11,7 @@ if TYPE_CHECKING:
 __all__ = ["write_report"]
 
 
+@guarded
 def write_report(result: "SearchResult", path: StrPath) -> None:
     """Write a search's report: one HTML page that works offline."""
     from mixsplit_plugin.report.search import write_search_report

@@ -3,18 +3,19 @@
 import logging
 import os
 import re
-import signal
 import sys
 import traceback
 from collections.abc import Sequence
 from contextlib import ExitStack
+from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 from mixsplit import errors
+from mixsplit.guards import shortages_explained, tidy_stop
 from mixsplit.options import Value
-from mixsplit.outputs import atomic, check_outputs
+from mixsplit.outputs import atomic, file_identity, protect_source
 from mixsplit_plugin.command import Call, Command, ExecutionSettings
 from mixsplit_plugin.commands import COMMANDS
 from mixsplit_plugin.console import LOGGERS, one_line, progress_bars, show_log
@@ -55,9 +56,10 @@ _file_log.propagate = False
 def run_tool(tool: str, arguments: Sequence[str]) -> int:
     """Do what a TOPP command line asks, and return the exit code."""
     show_log()
-    with ExitStack() as cleanup:
+    with tidy_stop(), ExitStack() as cleanup:
         try:
-            _run(_command(tool), arguments, cleanup)
+            with shortages_explained():
+                _run(_command(tool), arguments, cleanup)
         except Exception as error:
             is_expected = isinstance(error, errors.MixSplitError)
             lines = [f"Error: {error}"] if is_expected else traceback.format_exc().splitlines()
@@ -114,14 +116,12 @@ def _execute(command: Command[Any], values: Values, cleanup: ExitStack) -> None:
     common = settings_from(CommonSettings, values)
     show_log(logging.DEBUG if common.debug else logging.INFO)
     files = files_from(command, values)
-    named = [path for paths in files.values() for path in paths]
-    if values.get("ini"):
-        check_outputs(
-            [path for p in command.ports if p.kind == "output" for path in files[p.name]],
-            [str(values["ini"])],
-        )
+    written, ini = command.written(files), [Path(str(values["ini"]))] if values.get("ini") else []
+    for path in written:
+        if file_identity(path) in map(file_identity, ini):
+            raise errors.OutputError(path, "is also an input; choose another name")
     if common.log:
-        _append_log(Path(common.log), [*named, Path(str(values.get("ini", "")))], cleanup)
+        _append_log(Path(common.log), [*chain(*files.values()), *written, *ini], cleanup)
     if common.test:
         os.environ.setdefault("SOURCE_DATE_EPOCH", "946684800")
     for port in command.ports:
@@ -129,9 +129,6 @@ def _execute(command: Command[Any], values: Values, cleanup: ExitStack) -> None:
             files[port.name] = [
                 Path(cleanup.enter_context(TemporaryDirectory(prefix="mixsplit-")), port.name)
             ]
-    # KNIME cancels a node with SIGTERM. Leaving by an exception removes the temporary files.
-    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    cleanup.callback(signal.signal, signal.SIGTERM, previous)
     settings, execution = settings_from(command.settings, values), settings_from(ExecutionSettings, values)
     with progress_bars(not common.no_progress) as progress:
         summary = command.execute(Call(files, settings, execution, progress))
@@ -141,8 +138,9 @@ def _execute(command: Command[Any], values: Values, cleanup: ExitStack) -> None:
 
 
 def _append_log(path: Path, others: list[Path], cleanup: ExitStack) -> None:
-    if any(path.resolve() == other.resolve() for other in others):
+    if file_identity(path) in map(file_identity, others):
         raise errors.OutputError(path, "is named as the log and as another file")
+    protect_source(path)
     try:
         handler = logging.FileHandler(path, encoding="utf-8")
     except OSError as error:

@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 
 from mixsplit.errors import SettingsError
 from mixsplit.formats.libraries import read_library
+from mixsplit.guards import guarded
 from mixsplit.library.build import Source, build_spectral_library
 from mixsplit.library.store import Library, is_library, open_library
 from mixsplit.outputs import StrPath, check_outputs, right_away
@@ -18,14 +19,17 @@ from mixsplit.settings import DigestionSettings, LibrarySettings
 from mixsplit.skips import Skips
 
 log = logging.getLogger(__name__)
-Paths = StrPath | Sequence[StrPath]
+Paths = StrPath | Sequence[StrPath] | None
 
 
 def path_list(paths: Paths) -> list[Path]:
-    """Return one path, or several, as a list."""
+    """Return one path, several or none as a list."""
+    if paths is None:
+        return []
     return [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(path) for path in paths]
 
 
+@guarded
 def build_library(
     sources: Paths,
     output: StrPath,

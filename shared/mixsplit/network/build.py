@@ -10,6 +10,7 @@ from mixsplit.errors import EmptyInputError, SettingsError
 from mixsplit.execution import Executor, LocalExecutor
 from mixsplit.formats.fasta import read_fasta
 from mixsplit.formats.runs import run_format
+from mixsplit.guards import guarded
 from mixsplit.library.sources import Paths, path_list
 from mixsplit.network.clusters import cluster_spectra
 from mixsplit.network.denovo import sequence_spectra
@@ -37,6 +38,7 @@ log = logging.getLogger(__name__)
 ION_TRAP_PRECURSORS = Tolerance(da=2.0)
 
 
+@guarded
 def spectral_network(
     runs: Paths,
     *,

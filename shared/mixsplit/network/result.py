@@ -7,6 +7,7 @@ import numpy as np
 
 from mixsplit.errors import SettingsError
 from mixsplit.formats.tsv import write_tsv
+from mixsplit.guards import guarded
 from mixsplit.network.exports import write_graphml, write_network_idxml
 from mixsplit.network.network import Network
 from mixsplit.network.summary import summary_lines
@@ -29,10 +30,12 @@ class NetworkResult:
             raise SettingsError(f"a network's tables are {', '.join(TABLES)}; there is no {table!r}")
         return TABLES[table](self._network)
 
+    @guarded
     def summary(self) -> str:
         """Return a few lines on what was found or, if nothing was, why."""
         return "\n".join(summary_lines(self._network))
 
+    @guarded
     def to_pandas(self, table: str) -> "pd.DataFrame":
         """Return one table; the frame's ``attrs`` hold the version and the settings."""
         import pandas as pd
@@ -41,6 +44,7 @@ class NetworkResult:
         frame.attrs = {"version": __version__, "settings": self._network.settings.record()}
         return frame
 
+    @guarded
     def write_tsv(self, path: StrPath, table: str) -> None:
         """Write one table, with the version and the settings that are not defaults in two last columns."""
         columns = self._columns(table)
@@ -49,10 +53,12 @@ class NetworkResult:
             columns[name] = np.broadcast_to(np.array(text, object), rows)
         write_tsv(path, columns)
 
+    @guarded
     def write_idxml(self, path: StrPath) -> None:
         """Write the identified spectra for OpenMS."""
         write_network_idxml(path, self._network)
 
+    @guarded
     def write_graphml(self, path: StrPath) -> None:
         """Write the clusters and pairs for Cytoscape."""
         write_graphml(path, self._network)

@@ -13,6 +13,7 @@ from mixsplit.errors import SettingsError
 from mixsplit.execution import Executor, LocalExecutor
 from mixsplit.formats.runs import read_run, run_format
 from mixsplit.formats.text import open_file
+from mixsplit.guards import guarded
 from mixsplit.identified import confident_hits, match_identifications
 from mixsplit.library.sources import Paths, path_list
 from mixsplit.network.scans import Scans, guess_tolerances, strongest
@@ -40,6 +41,7 @@ from mixsplit.unrestricted.verdicts import (
 STRONGEST_PEAKS = 500
 
 
+@guarded
 def align(
     runs: Paths,
     fasta: Paths,

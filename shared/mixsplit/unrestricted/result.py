@@ -10,6 +10,7 @@ import numpy as np
 
 from mixsplit.formats.idxml_writer import Rows, Search, write_idxml
 from mixsplit.formats.tsv import write_tsv
+from mixsplit.guards import guarded
 from mixsplit.outputs import StrPath
 from mixsplit.skips import Skips
 from mixsplit.tolerance import Tolerance
@@ -78,6 +79,7 @@ class AlignResult:
     def __len__(self) -> int:
         return len(self._reported)
 
+    @guarded
     def summary(self) -> str:
         """Return a few lines on what was searched, found and skipped."""
         inputs, fdr = self._inputs, self._settings.fdr if self._settings.fdr < 1 else 0.01
@@ -95,6 +97,7 @@ class AlignResult:
             lines.insert(0, f"Left out {inputs.explained:,} spectra that were identified already.")
         return "\n".join([*lines, *inputs.skips.lines()])
 
+    @guarded
     def to_pandas(self) -> "pd.DataFrame":
         """Return one row per reported alignment, with the columns of the TSV."""
         import pandas as pd
@@ -103,12 +106,14 @@ class AlignResult:
         frame.attrs = {**self._provenance(), "settings": self._settings.record()}
         return frame
 
+    @guarded
     def write_tsv(self, path: StrPath) -> None:
         """Write one row per reported alignment."""
         write_tsv(
             path, self._columns() | {name: [text] * len(self) for name, text in self._provenance().items()}
         )
 
+    @guarded
     def write_idxml(self, path: StrPath) -> None:
         """Write the inferred peptides for OpenMS. The other columns become UserParams."""
         columns, verdicts = self._columns(), [one.verdict for one in self._reported]
