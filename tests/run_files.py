@@ -73,7 +73,7 @@ def encode(values, dtype="<f8", packed=False):
 
 def array(kind, text, terms=None):
     terms = cv(1000523) + cv(1000576) if terms is None else terms
-    accession = {"mz": 1000514, "intensity": 1000515, "wavelength": 1000617}[kind]
+    accession = {"mz": 1000514, "intensity": 1000515, "wavelength": 1000617, "mobility": 1003006}[kind]
     return f"<binaryDataArray>{terms}{cv(accession)}<binary>{text}</binary></binaryDataArray>"
 
 

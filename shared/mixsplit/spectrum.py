@@ -1,5 +1,6 @@
 """What the readers yield: measured spectra, library entries and proteins."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -36,6 +37,15 @@ class Spectrum:
         The peaks of the nearest MS1 scan, from 4 m/z below the isolation window to 4 m/z above it.
     analyser
         The mass analyser that measured it, such as "Orbitrap" or "ion trap"; empty if the file does not say.
+    ion_mobility
+        The precursor's, on the file's scale: 1/K0 in Vs/cm², or a drift time.
+    mobility_range
+        The lowest and highest mobility at which the fragments were collected.
+    faims_voltage
+        The compensation voltage. Scans at different voltages see different ions.
+    mz_share
+        A scan whose selected ions lie apart is one spectrum for each. They share out the precursor m/z
+        between them, so that no peptide is found twice in the scan.
     """
 
     native_id: str
@@ -47,6 +57,10 @@ class Spectrum:
     isolation: tuple[float, float] | None = None
     survey: Peaks | None = None
     analyser: str = ""
+    ion_mobility: float | None = None
+    mobility_range: tuple[float, float] | None = None
+    faims_voltage: float | None = None
+    mz_share: tuple[float, float] = (-math.inf, math.inf)
 
 
 @dataclass(frozen=True, slots=True)

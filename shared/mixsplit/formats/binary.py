@@ -1,10 +1,11 @@
-"""The base64 arrays of mzML and mzXML: plain, zlib and MS-Numpress (Teleman et al., 2014).
+"""The base64 arrays of mzML and mzXML: plain, zlib, zstd and MS-Numpress (Teleman et al., 2014).
 
 A damaged array raises `ValueError`, to which the caller adds the file and the line.
 """
 
 import binascii
 import zlib
+from typing import Literal
 
 import numpy as np
 
@@ -12,27 +13,50 @@ from mixsplit import limits
 from mixsplit.arrays import Array, Floats, Ints
 from mixsplit.compiled import lean
 
+Compression = Literal["none", "zlib", "zstd"]
+
 _MAX_BYTES_PER_PEAK = 16
+_ZSTD_PIECE = 1024
+"""So many bytes unpack to 32 MiB at most."""
 
 
-def unpack(text: str, is_zlib: bool) -> bytes:
-    """Undo base64, and then zlib if it was used."""
+def unpack(text: str, compression: Compression) -> bytes:
+    """Undo base64, and then the compression."""
     try:
         data = binascii.a2b_base64(text)
     except ValueError as error:
         raise ValueError("is not valid base64") from error
     most = _MAX_BYTES_PER_PEAK * limits.MAX_PEAKS
-    if is_zlib and data:
-        stream = zlib.decompressobj()
-        try:
-            data = stream.decompress(data, most + 1)
-        except zlib.error as error:
-            raise ValueError("has damaged zlib data") from error
-        if not stream.eof and len(data) <= most:
-            raise ValueError("has truncated zlib data")
+    if data and compression != "none":
+        data = _undo_zlib(data, most) if compression == "zlib" else _undo_zstd(data, most)
     if len(data) > most:
         raise ValueError(f"has more than the limit of {limits.MAX_PEAKS:,} peaks")
     return data
+
+
+def _undo_zlib(data: bytes, most: int) -> bytes:
+    stream = zlib.decompressobj()
+    try:
+        data = stream.decompress(data, most + 1)
+    except zlib.error as error:
+        raise ValueError("has damaged zlib data") from error
+    if not stream.eof and len(data) <= most:
+        raise ValueError("has truncated zlib data")
+    return data
+
+
+def _undo_zstd(data: bytes, most: int) -> bytes:
+    import zstandard
+
+    stream, unpacked = zstandard.ZstdDecompressor().decompressobj(), bytearray()
+    for start in range(0, len(data), _ZSTD_PIECE):
+        try:
+            unpacked += stream.decompress(data[start : start + _ZSTD_PIECE])
+        except zstandard.ZstdError as error:
+            raise ValueError("has damaged zstd data") from error
+        if stream.eof or len(unpacked) > most:
+            return bytes(unpacked)
+    raise ValueError("has truncated zstd data")
 
 
 def plain(data: bytes, dtype: str) -> Array:
@@ -40,6 +64,12 @@ def plain(data: bytes, dtype: str) -> Array:
     if len(data) % np.dtype(dtype).itemsize:
         raise ValueError("ends within a number")
     return np.frombuffer(data, dtype)
+
+
+def shuffled(data: bytes, dtype: str) -> Array:
+    """Read numbers that are stored as the first bytes of all, then the second bytes, and so on."""
+    count = len(plain(data, dtype))
+    return plain(np.frombuffer(data, np.uint8).reshape(np.dtype(dtype).itemsize, count).T.tobytes(), dtype)
 
 
 def numpress_linear(data: bytes) -> Floats:

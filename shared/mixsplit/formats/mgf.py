@@ -5,8 +5,10 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from mixsplit.errors import InputError
+from mixsplit.formats.acquisition import filter_voltage, scan_activation, scan_analyser
 from mixsplit.formats.peaklist import parse_peaks, scan_peaks
 from mixsplit.formats.scan import Place, Scan
+from mixsplit.formats.selection import OFFSETS_AS_BOUNDS, Ion, window_of_offsets
 from mixsplit.formats.text import Block, parse_number, quote, read_blocks
 from mixsplit.outputs import StrPath, atomic
 from mixsplit.spectrum import Peaks, Spectrum
@@ -22,16 +24,24 @@ _NO_PEAK = re.compile(rf"^{_FIELD_OR_COMMENT}", re.M)
 _STRAY = re.compile(
     r"^[^\S\n]*+(?:\d++[.,]?\d*+[ \t;]++\d.*|end[ \t_]*+ions.*|b(?:e|eg|egi)?\Z)", re.I | re.M
 )
-_DEFAULT_CHARGE = re.compile(r"^[^\S\n]*+charge[ \t]*+=(.*)", re.I | re.M)
 _CHARGE = re.compile(r"([+-]?)(\d{1,9}(?:\.\d+|,0+)?)([+-]*)")
 _USUAL_CHARGES: dict[str, tuple[int, ...]] = {"": ()} | {f"{charge}+": (charge,) for charge in range(1, 10)}
 _BLANK_BEFORE_SIGN = re.compile(r"(?<=\d) (?=[+-](?!\d))")
 _BETWEEN_CHARGES = re.compile(r"[\s;/&]+|,(?!0)|and|or", re.I)
 _FIRST_TIME = re.compile(r"(\d++(?:\.\d++|,\d++(?=\s*[-s]))?)\s*+(?:s|sec|[-,;][\d\s.,;-]++)", re.I)
+_FIRST_DURATION = re.compile(r"(P[\w.,]*?)\s*+[-,;]\s*+P", re.I)
+_ACTIVATION_KEYS = {
+    f"{word}{ending}"
+    for word in ("ACTIVATION", "FRAGMENTATION", "DISSOCIATION")
+    for ending in ("", "METHOD", "_METHOD", "TYPE", "_TYPE", "_MODE")
+}
+_MASCOT_ACTIVATIONS = {"ETD-TRAP": "ETD", "FTMS-ECD": "ECD", "ETD": "ETD", "ECD": "ECD", "ETHCD": "EThcD"}
+_DEFAULT_KEYS = {"CHARGE", "INSTRUMENT", *_ACTIVATION_KEYS}
+_WIDEST_OFFSET = 50
 
 
 class Ions(NamedTuple):
-    """One block. Its fields have keys in capitals, and include a default ``CHARGE`` from the file's head."""
+    """One block. Its fields have keys in capitals, and include defaults from the file's head."""
 
     fields: dict[str, str]
     peaks: Peaks
@@ -52,12 +62,51 @@ def read_ions(path: StrPath) -> Iterator[Ions]:
 def read_mgf(path: StrPath) -> Iterator[Scan]:
     """Yield every block as a scan."""
     for index, (fields, peaks, line) in enumerate(read_ions(path)):
-        place = Place(path, line)
-        precursor_mz, charges = parse_precursor(fields, place)
-        title = fields.get("TITLE") or f"index={index}"
-        time, isolation = parse_retention_time(fields, place), _isolation(fields)
-        level = place.integer(fields.get("MSLEVEL"), "MSLEVEL") or 2
-        yield Scan(Spectrum(title, index, peaks, precursor_mz, charges, time, isolation), line, level)
+        yield _scan(fields, peaks, index, Place(path, line))
+
+
+def _scan(fields: dict[str, str], peaks: Peaks, index: int, place: Place) -> Scan:
+    precursor_mz, charges = parse_precursor(fields, place)
+    notes: list[str] = []
+    scan_filter = fields.get("FILTER") or fields.get("SCAN_FILTER") or ""
+    voltage = parse_number(fields["FAIMS_CV"]) if "FAIMS_CV" in fields else filter_voltage(scan_filter)
+    mobility = fields.get("ION_MOBILITY", "").split()
+    spectrum = Spectrum(
+        fields.get("TITLE") or f"index={index}",
+        index,
+        peaks,
+        precursor_mz=precursor_mz,
+        charges=charges,
+        retention_time=parse_retention_time(fields, place),
+        isolation=_isolation(fields, precursor_mz, notes),
+        analyser=scan_analyser(scan_filter),
+        ion_mobility=parse_number(mobility[-1]) if mobility else None,
+        faims_voltage=voltage,
+    )
+    return Scan(
+        spectrum,
+        place.line,
+        place.integer(fields.get("MSLEVEL"), "MSLEVEL") or 2,
+        activation=scan_activation(_activation_words(fields), scan_filter),
+        further_ions=tuple(_further_ions(fields, place)),
+        notes=tuple(notes),
+    )
+
+
+def _activation_words(fields: dict[str, str]) -> str:
+    """``INSTRUMENT`` counts if it is a Mascot ion series, not if it is a model such as "Velos ETD"."""
+    words = [value for key, value in fields.items() if key in _ACTIVATION_KEYS]
+    instrument = fields.get("INSTRUMENT", "")
+    return " ".join(words) or _MASCOT_ACTIVATIONS.get(instrument.upper(), "")
+
+
+def _further_ions(fields: dict[str, str], place: Place) -> Iterator[Ion]:
+    """Yield the ion of each repeated PEPMASS, with the CHARGE of the same rank or else the first."""
+    rank = 2
+    while (pepmass := fields.get(f"PEPMASS#{rank}")) is not None:
+        charge = fields.get(f"CHARGE#{rank}") or fields.get("CHARGE", "")
+        yield Ion(*parse_precursor({"PEPMASS": pepmass, "CHARGE": charge}, place))
+        rank += 1
 
 
 def parse_precursor(fields: dict[str, str], place: Place) -> tuple[float | None, tuple[int, ...]]:
@@ -82,11 +131,10 @@ def parse_retention_time(fields: dict[str, str], place: Place) -> float | None:
     """Return the retention time in seconds. Of a range or a list, as summed scans have, take the first."""
     for key, seconds in ("RTINSECONDS", 1), ("RTINMINUTES", 60):
         if text := fields.get(key):
-            time = parse_number(text)
-            if time is None:
-                first = _FIRST_TIME.fullmatch(text)
-                time = place.number(first[1] if first else text, key)
-            return None if time is None else time * seconds
+            if (time := parse_number(text)) is not None:
+                return time * seconds
+            first = _FIRST_TIME.fullmatch(text) or _FIRST_DURATION.match(text)
+            return place.seconds(first[1] if first else text, key, seconds)
     return None
 
 
@@ -123,8 +171,13 @@ def _parse_block(path: StrPath, block: Block) -> tuple[dict[str, str], Peaks, in
 
 
 def _fields(text: str) -> dict[str, str]:
-    """Of a repeated key, such as the PEPMASS of a spectrum with two precursors, the first value counts."""
-    return {key.rstrip().upper(): value.strip() for key, value in reversed(_FIELD.findall(text))}
+    """Of a repeated key the first value counts. The later ones are kept as ``KEY#2``, ``KEY#3`` and so on."""
+    fields, seen = {}, dict[str, int]()
+    for written, value in _FIELD.findall(text):
+        key = written.rstrip().upper()
+        rank = seen[key] = seen.get(key, 0) + 1
+        fields[key if rank == 1 else f"{key}#{rank}"] = value.strip()
+    return fields
 
 
 def _between_blocks(path: StrPath, block: Block, start: int) -> dict[str, str]:
@@ -132,8 +185,7 @@ def _between_blocks(path: StrPath, block: Block, start: int) -> dict[str, str]:
     if stray := _STRAY.search(block.text, start):
         cause = f"{quote(stray[0])} is outside BEGIN IONS and END IONS; the file is truncated or damaged"
         raise InputError(path, cause, block.place(stray.start()))
-    default = _DEFAULT_CHARGE.search(block.text, start)
-    return {"CHARGE": default[1].strip()} if default else {}
+    return {key: value for key, value in _fields(block.text[start:]).items() if key in _DEFAULT_KEYS}
 
 
 def _sign_first(word: str) -> str:
@@ -141,10 +193,13 @@ def _sign_first(word: str) -> str:
     return ("-" if "-" in word else "") + match[2] if match else word
 
 
-def _isolation(fields: dict[str, str]) -> tuple[float, float] | None:
+def _isolation(fields: dict[str, str], mz: float | None, notes: list[str]) -> tuple[float, float] | None:
     if "ISOLATION_WINDOW" not in fields:
         return None
     match [parse_number(word) for word in fields["ISOLATION_WINDOW"].split()]:
+        case [float(below), float(above)] if mz and 0 < below + above <= 2 * _WIDEST_OFFSET < mz:
+            notes.append(OFFSETS_AS_BOUNDS)
+            return window_of_offsets(mz, below, above, notes)
         case [float(low), float(high)] if 0 <= low < high:
             return low, high
     return None

@@ -2,23 +2,28 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from mixsplit.arrays import Array
-from mixsplit.formats import binary
-from mixsplit.formats.acquisition import analyser_named, scan_analyser
+from mixsplit.formats.acquisition import analyser_named, filter_voltage, scan_activation, scan_analyser
 from mixsplit.formats.markup import read_records
+from mixsplit.formats.mzml_arrays import (
+    INTENSITY_ARRAY,
+    MOBILITY_ARRAYS,
+    MZ_ARRAY,
+    NON_STANDARD_ARRAY,
+    Params,
+    decode,
+)
 from mixsplit.formats.peaklist import clean_peaks
 from mixsplit.formats.scan import Place, Scan
+from mixsplit.formats.selection import Ion, window_of_offsets
 from mixsplit.formats.text import parse_number, quote
 from mixsplit.outputs import StrPath
 from mixsplit.spectrum import Peaks, Spectrum
 
-Params = dict[str | None, Element]
-"""cvParam elements by accession."""
 Groups = dict[str | None, Params]
 """Referenceable parameter groups by ID."""
 
@@ -29,37 +34,19 @@ FILTER_STRING = "MS:1000512"
 SCAN_LOWER_LIMIT, SCAN_UPPER_LIMIT = "MS:1000501", "MS:1000500"
 ISOLATION_TARGET, LOWER_OFFSET, UPPER_OFFSET = "MS:1000827", "MS:1000828", "MS:1000829"
 SELECTED_MZ, PLAIN_MZ, CHARGE, POSSIBLE_CHARGE = "MS:1000744", "MS:1000040", "MS:1000041", "MS:1000633"
-MZ_ARRAY, INTENSITY_ARRAY = "MS:1000514", "MS:1000515"
-NO_COMPRESSION, ZLIB = "MS:1000576", "MS:1000574"
+LOWER_LIMIT, UPPER_LIMIT = "MS:1000794", "MS:1000793"
+CALIBRATION_SPECTRUM = "MS:1000928"
+INVERSE_MOBILITY, DRIFT_TIME = "MS:1002815", "MS:1002476"
+LOWEST_MOBILITY, HIGHEST_MOBILITY = "MS:1003437", "MS:1003438"
 
 _SECONDS_IN = {"second": 1.0, "minute": 60.0, "hour": 3600.0, "millisecond": 0.001}
 _TIME_UNITS = {
     "UO:0000010": "second",
     "UO:0000031": "minute",
+    "MS:1000038": "minute",
     "UO:0000032": "hour",
     "UO:0000028": "millisecond",
 }
-_NUMBER_TYPES = {
-    "MS:1000523": "<f8",
-    "MS:1000521": "<f4",
-    "MS:1000522": "<i8",
-    "MS:1000519": "<i4",
-    "MS:1000520": "<f2",
-}
-_NUMPRESS = {  # the decoder, and whether zlib was applied on top
-    "MS:1002312": (binary.numpress_linear, False),
-    "MS:1002313": (binary.numpress_pic, False),
-    "MS:1002314": (binary.numpress_slof, False),
-    "MS:1002746": (binary.numpress_linear, True),
-    "MS:1002747": (binary.numpress_pic, True),
-    "MS:1002748": (binary.numpress_slof, True),
-}
-
-
-class _Precursor(NamedTuple):
-    mz: float | None = None
-    charges: tuple[int, ...] = ()
-    isolation: tuple[float, float] | None = None
 
 
 def read_mzml(path: StrPath) -> Iterator[Scan]:
@@ -94,28 +81,50 @@ class _SpectrumElement:
 
     def __init__(self, element: Element, groups: Groups, place: Place) -> None:
         self.element, self.groups, self.place = element, groups, place
+        self.notes: list[str] = []
+        self.arrays = [(array, self.params(array)) for array in element.iter("binaryDataArray")]
 
     def scan(self, index: int, analysers: dict[str | None, str]) -> Scan:
         # Writers disagree on whether a term belongs to the spectrum or to its scan.
         first = next(self.element.iter("scan"), Element("scan"))
         params = self.params(first) | self.params(self.element)
-        configured = analysers.get(first.get("instrumentConfigurationRef"), "")
-        analyser = scan_analyser(_value(params, FILTER_STRING) or "", configured)
+        scan_filter = _value(params, FILTER_STRING) or ""
         precursors = list(self.element.iter("precursor"))
-        mz, charges, isolation = self.precursor(precursors)
-        native_id = self.element.get("id") or f"index={index}"
-        spectrum = Spectrum(
-            native_id, index, self.peaks(), mz, charges, self.seconds(params), isolation, analyser=analyser
-        )
         level = self.place.integer(_value(params, MS_LEVEL), "MS level")
         if level is None:
             level = 2 if precursors or MSN_SPECTRUM in params else 1 if MS1_SPECTRUM in params else 0
-        is_profile = False if CENTROID in params else True if PROFILE in params else None
-        voltage = self.place.number(_value(params, FAIMS_VOLTAGE), "FAIMS voltage")
-        scan = Scan(
-            spectrum, self.place.line, level, is_profile, NEGATIVE_SCAN in params, faims_voltage=voltage
+        ion, *further = [ion for precursor in precursors for ion in self.ions(precursor)] or [Ion()]
+        of_ion = params | self.precursor_params(precursors)
+        voltage = self.place.number(_value(of_ion, FAIMS_VOLTAGE), "FAIMS voltage")
+        spans_mobility = self.spans_mobility()
+        spectrum = Spectrum(
+            self.element.get("id") or f"index={index}",
+            index,
+            self.peaks(),
+            precursor_mz=ion.mz,
+            charges=ion.charges,
+            retention_time=self.seconds(params),
+            isolation=ion.isolation,
+            analyser=scan_analyser(scan_filter, analysers.get(first.get("instrumentConfigurationRef"), "")),
+            ion_mobility=self.mobility(of_ion),
+            mobility_range=self.mobility_range(params) if level == 2 else None,
+            faims_voltage=filter_voltage(scan_filter) if voltage is None else voltage,
         )
-        return scan._replace(mz_range=self.mz_range()) if level == 1 else scan
+        activations = [term or "" for part in self.element.iter("activation") for term in self.params(part)]
+        return Scan(
+            spectrum,
+            self.place.line,
+            level,
+            is_profile=False if CENTROID in params else True if PROFILE in params else None,
+            is_negative=NEGATIVE_SCAN in params,
+            mz_range=self.mz_range() if level == 1 else (0.0, math.inf),
+            activation=scan_activation(" ".join(activations), scan_filter),
+            is_calibration=CALIBRATION_SPECTRUM in params,
+            further_ions=tuple(further),
+            spans_mobility=spans_mobility,
+            mobility_step=None if spans_mobility else self.mobility(params),
+            notes=tuple(self.notes),
+        )
 
     def params(self, element: Element | None) -> Params:
         if element is None:
@@ -129,15 +138,14 @@ class _SpectrumElement:
         return params
 
     def seconds(self, params: Params) -> float | None:
-        time = self.place.number(_value(params, SCAN_START_TIME), "scan start time")
-        if time is None:
+        if not (time := _value(params, SCAN_START_TIME)):
             return None
         param = params[SCAN_START_TIME]
         unit = _TIME_UNITS.get(param.get("unitAccession", "")) or param.get("unitName") or "second"
         factor = _SECONDS_IN.get(unit.lower().removesuffix("s"))
         if factor is None:
             raise self.place.error(f"the unit of time {quote(unit)} is unknown")
-        return time * factor
+        return self.place.seconds(time, "scan start time", factor)
 
     def mz_range(self) -> tuple[float, float]:
         windows = [self.params(window) for window in self.element.iter("scanWindow")]
@@ -145,46 +153,79 @@ class _SpectrumElement:
         highs = [self.place.number(_value(w, SCAN_UPPER_LIMIT), "scan limit") or math.inf for w in windows]
         return min(lows, default=0.0), max(highs, default=math.inf)
 
-    def precursor(self, precursors: list[Element]) -> _Precursor:
-        """Return the first precursor's m/z and charges, and a window that spans those of all."""
-        if not precursors:
-            return _Precursor()
-        ions = [self.selected_ion(precursor) for precursor in precursors]
-        windows = [ion.isolation for ion in ions if ion.isolation]
-        span = (min(low for low, _ in windows), max(high for _, high in windows)) if windows else None
-        return _Precursor(ions[0].mz, ions[0].charges, span)
+    def precursor_params(self, precursors: list[Element]) -> Params:
+        """Return the terms of the first precursor, wherever in it they stand."""
+        params: Params = {}
+        if precursors:
+            for tag in "activation", "isolationWindow", "selectedIon":
+                params |= self.params(next(precursors[0].iter(tag), None))
+        return params
 
-    def selected_ion(self, precursor: Element) -> _Precursor:
-        element = next(precursor.iter("selectedIon"), None)
-        ion, window = self.params(element), self.params(precursor.find("isolationWindow"))
-        mz = self.place.mz(_value(ion, SELECTED_MZ) or _value(ion, PLAIN_MZ))
-        charges = self.place.charges([_value(ion, CHARGE)])
-        if not charges and element is not None:
-            charges = self.place.charges(
+    def ions(self, precursor: Element) -> Iterator[Ion]:
+        """Yield a precursor's selected ions or, if it lists none, the centre of its window."""
+        window = self.params(precursor.find("isolationWindow"))
+        target = self.place.mz(_value(window, ISOLATION_TARGET), "isolation target")
+        isolation = None
+        for element in list(precursor.iter("selectedIon")) or [Element("selectedIon")]:
+            ion = self.params(element)
+            mz = self.place.mz(_value(ion, SELECTED_MZ) or _value(ion, PLAIN_MZ))
+            charges = self.place.charges([_value(ion, CHARGE)]) or self.place.charges(
                 p.get("value") for p in element if p.get("accession") == POSSIBLE_CHARGE
             )
-        target = self.place.mz(_value(window, ISOLATION_TARGET), "isolation target") or mz
-        below = abs(self.place.number(_value(window, LOWER_OFFSET), "isolation offset") or 0)
-        above = abs(self.place.number(_value(window, UPPER_OFFSET), "isolation offset") or 0)
-        if target is None or below + above == 0:
-            return _Precursor(mz or target, charges)
-        low, high = self.place.window(target - below, target + above)
-        return _Precursor(mz or (low + high) / 2, charges, (low, high))
+            isolation = isolation or self.isolation(window, target or mz)
+            yield Ion(mz or (sum(isolation) / 2 if isolation else target), charges, isolation)
+
+    def isolation(self, window: Params, target: float | None) -> tuple[float, float] | None:
+        below, above, low, high = (
+            self.place.number(_value(window, term), "isolation offset") or 0.0
+            for term in (LOWER_OFFSET, UPPER_OFFSET, LOWER_LIMIT, UPPER_LIMIT)
+        )
+        bounds = (low, high) if 0 < low < high else window_of_offsets(target, below, above, self.notes)
+        return self.place.window(*bounds) if bounds else None
+
+    def mobility(self, params: Params) -> float | None:
+        return self.place.number(
+            _value(params, INVERSE_MOBILITY) or _value(params, DRIFT_TIME), "ion mobility"
+        )
+
+    def mobility_array(self) -> tuple[Element, Params] | None:
+        for element, params in self.arrays:
+            name = (_value(params, NON_STANDARD_ARRAY) or "").lower()
+            if not MOBILITY_ARRAYS.isdisjoint(params) or "mobility" in name or "drift" in name:
+                return element, params
+        return None
+
+    def spans_mobility(self) -> bool:
+        later = list(self.element.iter("scan"))[1:]
+        return bool(self.mobility_array()) or any(self.mobility(self.params(scan)) for scan in later)
+
+    def mobility_range(self, params: Params) -> tuple[float, float] | None:
+        """Return the limits that the file states, or else those of the points."""
+        stated = {param.get("name"): param.get("value") for param in self.element.iter("userParam")}
+        low, high = (
+            self.place.number(stated.get(f"ion mobility {end} limit") or _value(params, term), "ion mobility")
+            for end, term in (("lower", LOWEST_MOBILITY), ("upper", HIGHEST_MOBILITY))
+        )
+        if low is not None and high is not None:
+            return min(low, high), max(low, high)
+        values = self.array(*found, "ion mobility") if (found := self.mobility_array()) else np.empty(0)
+        values = values[np.isfinite(values)]
+        return (float(values.min()), float(values.max())) if len(values) else None
 
     def peaks(self) -> Peaks:
-        arrays = {}
-        for element in self.element.iter("binaryDataArray"):
-            params = self.params(element)
-            for kind, name in (MZ_ARRAY, "m/z"), (INTENSITY_ARRAY, "intensity"):
-                if kind in params:
-                    arrays[kind] = self.array(element, params, name)
+        arrays = {
+            kind: self.array(element, params, name)
+            for element, params in self.arrays
+            for kind, name in ((MZ_ARRAY, "m/z"), (INTENSITY_ARRAY, "intensity"))
+            if kind in params
+        }
         mz = arrays.get(MZ_ARRAY, np.empty(0))
         intensity = arrays.get(INTENSITY_ARRAY, mz[:0]) if MZ_ARRAY in arrays else mz
         return clean_peaks(mz, intensity, self.place.path, f"line {self.place.line}")
 
     def array(self, element: Element, params: Params, name: str) -> Array:
         try:
-            values = _decode(element.findtext("binary", ""), params)
+            values = decode(element.findtext("binary", ""), params)
         except ValueError as error:
             raise self.place.error(f"the {name} array {error}") from error
         length = element.get("arrayLength") or self.element.get("defaultArrayLength")
@@ -196,18 +237,3 @@ class _SpectrumElement:
 
 def _value(params: Params, accession: str) -> str | None:
     return params[accession].get("value") if accession in params else None
-
-
-def _decode(text: str, params: Params) -> Array:
-    dtype = None
-    for accession, param in params.items():
-        if accession in _NUMPRESS:
-            decode, is_zlib = _NUMPRESS[accession]
-            return decode(binary.unpack(text, is_zlib or ZLIB in params))
-        if accession in _NUMBER_TYPES:
-            dtype = _NUMBER_TYPES[accession]
-        elif accession not in (NO_COMPRESSION, ZLIB) and "compression" in (name := param.get("name", "")):
-            raise ValueError(f"uses {quote(name)}; convert the run again with zlib or Numpress")
-    if dtype is None and text:
-        raise ValueError("does not say whether its numbers have 32 or 64 bits")
-    return binary.plain(binary.unpack(text, ZLIB in params), dtype or "<f8")

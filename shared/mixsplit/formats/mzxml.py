@@ -1,7 +1,6 @@
 """mzXML 2 and 3, with scans side by side or nested in their parents."""
 
 import math
-import re
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
@@ -9,16 +8,15 @@ import numpy as np
 
 from mixsplit.arrays import Array
 from mixsplit.formats import binary
-from mixsplit.formats.acquisition import analyser_named, scan_analyser
+from mixsplit.formats.acquisition import analyser_named, filter_voltage, scan_activation, scan_analyser
 from mixsplit.formats.markup import read_records
 from mixsplit.formats.peaklist import clean_peaks
 from mixsplit.formats.scan import Place, Scan
+from mixsplit.formats.selection import Ion
 from mixsplit.formats.text import quote
 from mixsplit.outputs import StrPath
 from mixsplit.spectrum import Peaks, Spectrum
 
-_DURATION = re.compile(r"P(?:([^DT]++)D)?T?(?:([^HMS]++)H)?(?:([^MS]++)M)?(?:([^S]++)S)?", re.I)
-_SECONDS_IN = (86400, 3600, 60, 1)
 _NUMBER_TYPES = {"32": ">f4", "64": ">f8"}
 _IS_PROFILE = {"0": True, "false": True, "1": False, "true": False}
 
@@ -43,39 +41,41 @@ def read_mzxml(path: StrPath) -> Iterator[Scan]:
 
 
 def _scan(element: Element, index: int, is_profile: bool | None, configured: str, place: Place) -> Scan:
-    precursor = element.find("precursorMz")
-    mz, charges, isolation = None, place.charges([]), None
-    if precursor is not None:
-        mz = place.mz(precursor.text)
-        charges = place.charges([precursor.get("precursorCharge")])
-        charges = charges or place.charges(precursor.get("possibleCharges", "").split(","))
-        width = place.number(precursor.get("windowWideness"), "window width")
-        if mz and width and width > 0:
-            isolation = place.window(mz - width / 2, mz + width / 2)
-    native_id = f"scan={element.get('num')}" if element.get("num") else f"index={index}"
-    seconds = _seconds(element.get("retentionTime", "").strip(), place)
-    level = place.integer(element.get("msLevel"), "MS level") or (1 if precursor is None else 2)
+    precursors, scan_filter = element.findall("precursorMz"), element.get("filterLine", "")
+    ion, *further = [_ion(precursor, place) for precursor in precursors] or [Ion()]
+    voltage = place.number(element.get("compensationVoltage"), "compensation voltage")
+    spectrum = Spectrum(
+        f"scan={element.get('num')}" if element.get("num") else f"index={index}",
+        index,
+        _peaks(element, place),
+        precursor_mz=ion.mz,
+        charges=ion.charges,
+        retention_time=place.seconds(element.get("retentionTime"), "retention time"),
+        isolation=ion.isolation,
+        analyser=scan_analyser(scan_filter, configured),
+        faims_voltage=filter_voltage(scan_filter) if voltage is None else voltage,
+    )
     low, high = (place.number(element.get(name), name) for name in ("startMz", "endMz"))
-    analyser = scan_analyser(element.get("filterLine", ""), configured)
+    activations = " ".join(part.get("activationMethod", "") for part in [element, *precursors])
     return Scan(
-        Spectrum(
-            native_id, index, _peaks(element, place), mz, charges, seconds, isolation, analyser=analyser
-        ),
+        spectrum,
         place.line,
-        level,
+        place.integer(element.get("msLevel"), "MS level") or (2 if precursors else 1),
         is_profile,
         is_negative=element.get("polarity") == "-",
         mz_range=(low or 0.0, high or math.inf),
-        faims_voltage=place.number(element.get("compensationVoltage"), "compensation voltage"),
+        activation=scan_activation(activations, scan_filter),
+        is_calibration=element.get("scanType", "").lower() == "calibration",
+        further_ions=tuple(further),
     )
 
 
-def _seconds(text: str, place: Place) -> float | None:
-    """Read a duration such as ``PT1M30.5S``, or bare seconds."""
-    if not (duration := _DURATION.fullmatch(text)):
-        return place.number(text, "retention time")
-    parts = (place.number(part, "retention time") or 0.0 for part in duration.groups())
-    return sum(part * seconds for part, seconds in zip(parts, _SECONDS_IN, strict=True))
+def _ion(precursor: Element, place: Place) -> Ion:
+    mz = place.mz(precursor.text)
+    charges = place.charges([precursor.get("precursorCharge")])
+    charges = charges or place.charges(precursor.get("possibleCharges", "").split(","))
+    width = place.number(precursor.get("windowWideness"), "window width") or 0
+    return Ion(mz, charges, place.window(mz - width / 2, mz + width / 2) if mz and width > 0 else None)
 
 
 def _peaks(scan: Element, place: Place) -> Peaks:
@@ -104,8 +104,7 @@ def _array(element: Element, place: Place) -> Array:
     if compression not in ("none", "zlib"):
         raise place.error(f"the compression {quote(compression)} is unknown")
     try:
-        return binary.plain(
-            binary.unpack(element.text or "", compression == "zlib"), _NUMBER_TYPES[precision]
-        )
+        data = binary.unpack(element.text or "", "zlib" if compression == "zlib" else "none")
+        return binary.plain(data, _NUMBER_TYPES[precision])
     except ValueError as error:
         raise place.error(f"the peak list {error}") from error

@@ -1,20 +1,24 @@
 """The registry of run formats, and the one way to read a run."""
 
-import os
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from mixsplit.errors import EmptyInputError, InputError, UnreadableInputError
+from mixsplit.errors import EmptyInputError, InputError
 from mixsplit.formats import mgf, ms2, mzml, mzxml
+from mixsplit.formats.acquisition import PARTLY_B_AND_Y, WITHOUT_B_AND_Y
 from mixsplit.formats.centroid import centroid, needs_centroiding
-from mixsplit.formats.scan import Scan
+from mixsplit.formats.foreign import refuse_old_format, refuse_vendor_file
+from mixsplit.formats.markup import root_pattern
+from mixsplit.formats.mobility import has_repeated_points, join_frames, sum_equal_points, sum_near_points
+from mixsplit.formats.scan import Place, Scan
+from mixsplit.formats.selection import MAX_SELECTED_IONS, per_window
 from mixsplit.formats.survey import with_surveys
-from mixsplit.formats.text import read_head, read_head_text
+from mixsplit.formats.text import read_head_text
 from mixsplit.outputs import StrPath
 from mixsplit.skips import Skips
-from mixsplit.spectrum import Spectrum
+from mixsplit.spectrum import Peaks, Spectrum
 
 
 @dataclass(frozen=True)
@@ -27,34 +31,12 @@ class RunFormat:
     has_surveys: bool = False
 
 
-def _root(tags: str) -> re.Pattern[str]:
-    """Match an XML document whose root has one of these tags."""
-    prolog = r"\s*(?:(?:<\?[^>]*>|<!--(?:(?!-->).)*-->)\s*)*"
-    return re.compile(rf"\A{prolog}<(?:!DOCTYPE\s+)?(?:\w+:)?(?:{tags})\b", re.S)
-
-
 RUN_FORMATS = (
-    RunFormat("mzML", _root("mzML|indexedmzML"), mzml.read_mzml, has_surveys=True),
-    RunFormat("mzXML", _root("mzXML|msRun"), mzxml.read_mzxml, has_surveys=True),
+    RunFormat("mzML", root_pattern("mzML|indexedmzML"), mzml.read_mzml, has_surveys=True),
+    RunFormat("mzXML", root_pattern("mzXML|msRun"), mzxml.read_mzxml, has_surveys=True),
     RunFormat("MGF", mgf.BEGIN_IONS, mgf.read_mgf),
     RunFormat("ms2", ms2.SCAN_LINE, ms2.read_ms2),
 )
-
-_MSCONVERT = "ProteoWizard's msconvert"
-_THERMO = ("a Thermo raw file", f"ThermoRawFileParser or {_MSCONVERT}")
-_BRUKER = ("a Bruker file", f"tdf2mzml (timsTOF) or {_MSCONVERT}")
-_TO_CONVERT = {
-    ".raw": _THERMO,
-    ".raw/": ("a Waters raw folder", _MSCONVERT),
-    ".d/": ("a Bruker or Agilent folder", _BRUKER[1]),
-    **dict.fromkeys([".tdf", ".tdf_bin", ".tsf", ".baf", ".yep"], _BRUKER),
-    **dict.fromkeys([".wiff", ".wiff2", ".scan", ".t2d"], ("a SCIEX file", _MSCONVERT)),
-    ".lcd": ("a Shimadzu file", _MSCONVERT),
-    **dict.fromkeys([".mz5", ".mzmlb"], ("an HDF5 file", _MSCONVERT)),
-    **dict.fromkeys([".cms2", ".bms2"], ("a binary ms2 file", _MSCONVERT)),
-    ".mzdata": ("an mzData file", "OpenMS's FileConverter"),
-}
-_THERMO_MAGIC = b"\x01\xa1" + "Finnigan".encode("utf-16-le")
 
 
 def read_run(path: StrPath, skips: Skips, without_precursor: str = "") -> Iterator[Spectrum]:
@@ -62,7 +44,8 @@ def read_run(path: StrPath, skips: Skips, without_precursor: str = "") -> Iterat
 
     Spectra that cannot be searched are counted in ``skips``; MS1 scans are not among them. A spectrum
     without a precursor is yielded, since an open search can use it, unless ``without_precursor`` gives
-    a reason to skip it.
+    a reason to skip it. A scan whose selected ions lie apart is yielded once for each, with the same
+    ``native_id`` and ``index``.
 
     Raises
     ------
@@ -81,13 +64,14 @@ def read_run(path: StrPath, skips: Skips, without_precursor: str = "") -> Iterat
 def run_format(path: StrPath) -> RunFormat:
     """Recognise a run. This is quick, so a caller can refuse a wrong file before any long work."""
     extension = Path(Path(path).name.lower().removesuffix(".gz")).suffix
-    _refuse_vendor_file(path, extension)
+    refuse_vendor_file(path, extension)
     head = read_head_text(path)
     for form in RUN_FORMATS:
         if form.signature.search(head):
             return form
     if not head.strip():
         raise EmptyInputError(path, "is empty")
+    refuse_old_format(path, head)
     for form in RUN_FORMATS:
         if extension == f".{form.name.lower()}":
             return form
@@ -95,47 +79,65 @@ def run_format(path: StrPath) -> RunFormat:
     raise InputError(path, f"is not a run in a known format ({names})")
 
 
-def _refuse_vendor_file(path: StrPath, extension: str) -> None:
-    try:
-        is_thermo = read_head(path).startswith(_THERMO_MAGIC)
-    except UnreadableInputError:
-        advice = _TO_CONVERT.get(f"{extension}/")
-        if not (advice and os.path.isdir(path)):  # noqa: PTH112 - Path.is_dir raises where access is denied
-            raise
-    else:
-        advice = _THERMO if is_thermo else _TO_CONVERT.get(extension)
-    if advice:
-        raise InputError(path, "is {}; convert it to mzML with {}".format(*advice))
-
-
 def _usable_scans(path: StrPath, form: RunFormat, skips: Skips, without_precursor: str) -> Iterator[Scan]:
     """Yield centroided scans of levels 1 and 2."""
     found, unusable = False, {}
-    for scan in form.read(path):
-        spectrum = scan.spectrum
+    for scan in join_frames(form.read(path)):
         if reason := _why_unusable(scan, without_precursor):
             unusable[reason] = True
-            if scan.level != 1:
+            if scan.level != 1 or scan.is_calibration:
                 skips.add(reason, path, f"line {scan.line}")
             continue
         if scan.level == 1:
             unusable["MS1 scans"] = True
         found = found or scan.level == 2
-        if needs_centroiding(spectrum.peaks, scan.is_profile):
-            scan = scan._replace(spectrum=replace(spectrum, peaks=centroid(spectrum.peaks)))
-        yield scan
+        notes = list(dict.fromkeys(scan.notes))
+        if (peaks := _centroids(scan, notes)) is not scan.spectrum.peaks:
+            scan = scan._replace(spectrum=replace(scan.spectrum, peaks=peaks))
+        if scan.level == 1:
+            yield scan
+            continue
+        if len(scan.further_ions) >= MAX_SELECTED_IONS:
+            cause = f"has more than the limit of {MAX_SELECTED_IONS} selected ions"
+            raise Place(path, scan.line).error(cause)
+        if scan.activation in PARTLY_B_AND_Y:
+            notes.append(f"{scan.activation} activation, searched for its b and y ions only")
+        spectra = per_window(scan.spectrum, scan.further_ions, notes)
+        for note in notes:
+            skips.note(note, path, f"line {scan.line}")
+        yield from (scan._replace(spectrum=spectrum) for spectrum in spectra)
     if not found:
         only = f" (found only: {'; '.join(unusable)})" if unusable else ""
         raise EmptyInputError(path, f"holds no usable MS2 spectrum{only}")
 
 
+def _centroids(scan: Scan, notes: list[str]) -> Peaks:
+    """Return one peak for each ion of a scan."""
+    peaks = scan.spectrum.peaks
+    if scan.spans_mobility:
+        peaks = sum_equal_points(peaks)
+        is_profile = scan.is_profile and needs_centroiding(peaks, is_profile=True)
+        return centroid(peaks) if is_profile else sum_near_points(peaks)
+    if needs_centroiding(peaks, scan.is_profile):
+        return centroid(peaks)
+    if has_repeated_points(peaks):
+        notes.append("peaks that repeat within 5 ppm, as those of ion mobility scans do, and were summed")
+        return sum_near_points(peaks)
+    return peaks
+
+
 def _why_unusable(scan: Scan, without_precursor: str) -> str:
+    if scan.is_calibration:
+        return "calibration (lock mass) scan"
     if scan.level < 1:
         return "not a mass spectrum"
     if scan.level > 2:
         return "MS3 or higher"
     if scan.is_negative or min(scan.spectrum.charges, default=0) < 0:
         return "negative ion mode"
+    if scan.level == 2 and scan.activation in WITHOUT_B_AND_Y:
+        return f"{scan.activation} activation, which gives c and z ions where MixSplit searches b and y"
     if not len(scan.spectrum.peaks.mz):
         return "no peaks"
-    return without_precursor if scan.level == 2 and scan.spectrum.precursor_mz is None else ""
+    has_precursor = scan.spectrum.precursor_mz or any(ion.mz for ion in scan.further_ions)
+    return "" if scan.level == 1 or has_precursor else without_precursor

@@ -1,16 +1,20 @@
 """What each run format yields, before `runs` decides which scans can be searched."""
 
 import math
+import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from mixsplit import limits
 from mixsplit.errors import InputError
+from mixsplit.formats.selection import Ion
 from mixsplit.formats.text import parse_number, quote
 from mixsplit.outputs import StrPath
 from mixsplit.spectrum import Spectrum
 
 _NO_VALUE = {"", "nan", "-nan", "na", "n/a", "none", "null", "unknown", "?"}
+_DURATION = re.compile(r"P(?=.*\d)(?:([^DT]++)D)?T?(?:([^HMS]++)H)?(?:([^MS]++)M)?(?:([^S]++)S)?", re.I)
+_SECONDS_IN = (86400, 3600, 60, 1)
 
 
 class Scan(NamedTuple):
@@ -24,8 +28,16 @@ class Scan(NamedTuple):
         None where the file does not say.
     mz_range
         The lowest and highest m/z that the instrument scanned.
-    faims_voltage
-        The compensation voltage. Scans at different voltages see different ions.
+    activation
+        As `acquisition.scan_activation` names it.
+    further_ions
+        The selected ions after the spectrum's own.
+    spans_mobility
+        Whether the points come from several ion mobility scans.
+    mobility_step
+        The mobility of what may be just one scan of a frame.
+    notes
+        What the reader had to reinterpret.
     """
 
     spectrum: Spectrum
@@ -34,7 +46,12 @@ class Scan(NamedTuple):
     is_profile: bool | None = None
     is_negative: bool = False
     mz_range: tuple[float, float] = (0.0, math.inf)
-    faims_voltage: float | None = None
+    activation: str = ""
+    is_calibration: bool = False
+    further_ions: tuple[Ion, ...] = ()
+    spans_mobility: bool = False
+    mobility_step: float | None = None
+    notes: tuple[str, ...] = ()
 
 
 class Place(NamedTuple):
@@ -62,6 +79,14 @@ class Place(NamedTuple):
         if value is not None and not value.is_integer():
             raise self.error(f"the {name} {value:g} is not a whole number")
         return None if value is None else int(value)
+
+    def seconds(self, word: str | None, name: str, unit: float = 1.0) -> float | None:
+        """Read a time: a number of ``unit`` seconds, or an ISO 8601 duration such as ``PT1M30.5S``."""
+        if duration := _DURATION.fullmatch((word or "").strip()):
+            parts = (self.number(part, name) or 0.0 for part in duration.groups())
+            return sum(part * seconds for part, seconds in zip(parts, _SECONDS_IN, strict=True))
+        time = self.number(word, name)
+        return None if time is None else time * unit
 
     def mz(self, word: str | None, name: str = "precursor m/z") -> float | None:
         """Read an m/z. Writers put 0 or -1 where they have none."""

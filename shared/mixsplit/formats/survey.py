@@ -9,7 +9,8 @@ import json
 import tempfile
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
-from typing import IO, NamedTuple
+from dataclasses import fields, replace
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from mixsplit.spectrum import Peaks, Spectrum
 
 SURVEY_MARGIN = 4.0
 """In m/z, on each side of the isolation window."""
+_FACTS = [field.name for field in fields(Spectrum) if field.name not in ("peaks", "survey")]
 _SPOOL_MEMORY = 32 * 2**20
 _NEIGHBOURS = 16
 """How many MS1 scans on each side are tried for one that saw the precursor."""
@@ -44,7 +46,7 @@ def with_surveys(scans: Iterable[Scan]) -> Iterator[Spectrum]:
                 if scan.level == 1:
                     surveys.add(scan)
                 else:
-                    _spool(scan, ms2)
+                    _spool(scan.spectrum, ms2)
             surveys.sort()
             ms2.seek(0)
             yield from _unspool(ms2, surveys)
@@ -65,17 +67,21 @@ class _Surveys:
     def add(self, scan: Scan) -> None:
         time, peaks = scan.spectrum.retention_time, scan.spectrum.peaks
         among, time = (self.untimed, scan.spectrum.index) if time is None else (self.timed, time)
-        among.append(_Survey(time, self.file.tell(), len(peaks.mz), scan.mz_range, scan.faims_voltage))
+        among.append(
+            _Survey(time, self.file.tell(), len(peaks.mz), scan.mz_range, scan.spectrum.faims_voltage)
+        )
         _write_peaks(peaks, self.file)
 
     def sort(self) -> None:
         self.timed.sort(key=lambda survey: survey.time)
 
-    def around(
-        self, low: float, high: float, time: float | None, index: int, voltage: float | None
-    ) -> Peaks | None:
+    def around(self, spectrum: Spectrum) -> Peaks | None:
         """Return the peaks near a window, from the nearest scan that covered it at the same FAIMS voltage."""
-        among, when = (self.untimed, index) if time is None else (self.timed, time)
+        if spectrum.precursor_mz is None:
+            return None
+        low, high = spectrum.isolation or (spectrum.precursor_mz, spectrum.precursor_mz)
+        time, voltage = spectrum.retention_time, spectrum.faims_voltage
+        among, when = (self.untimed, spectrum.index) if time is None else (self.timed, time)
         after = bisect_left(among, (when,))
         fitting = [
             survey
@@ -96,22 +102,21 @@ class _Surveys:
         return self.loaded[1]
 
 
-def _spool(scan: Scan, file: IO[bytes]) -> None:
-    s = scan.spectrum
-    facts = s.native_id, s.index, s.precursor_mz, s.charges, s.retention_time, s.isolation, s.analyser
-    file.write(json.dumps([*facts, scan.faims_voltage, len(s.peaks.mz)]).encode() + b"\n")
-    _write_peaks(s.peaks, file)
+def _spool(spectrum: Spectrum, file: IO[bytes]) -> None:
+    facts = [getattr(spectrum, name) for name in _FACTS]
+    file.write(json.dumps([len(spectrum.peaks.mz), *facts]).encode() + b"\n")
+    _write_peaks(spectrum.peaks, file)
 
 
 def _unspool(file: IO[bytes], surveys: _Surveys) -> Iterator[Spectrum]:
     while line := file.readline():
-        native_id, index, mz, charges, time, window, analyser, voltage, points = json.loads(line.decode())
-        isolation = (window[0], window[1]) if window else None
-        low, high = isolation or (mz, mz)
-        survey = None if low is None else surveys.around(low, high, time, index, voltage)
-        yield Spectrum(
-            native_id, index, _read_peaks(file, points), mz, tuple(charges), time, isolation, survey, analyser
-        )
+        points, *values = json.loads(line.decode())
+        facts: dict[str, Any] = {
+            name: tuple(value) if isinstance(value, list) else value
+            for name, value in zip(_FACTS, values, strict=True)
+        }
+        spectrum = Spectrum(peaks=_read_peaks(file, points), **facts)
+        yield replace(spectrum, survey=surveys.around(spectrum))
 
 
 def _write_peaks(peaks: Peaks, file: IO[bytes]) -> None:

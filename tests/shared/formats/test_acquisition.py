@@ -1,7 +1,7 @@
 import pytest
 
 from mixsplit.skips import Skips
-from tests.run_files import MGF, MS2, MZXML, cv, mzml, read, save, spectrum
+from tests.run_files import MGF, MS2, MZXML, cv, mzml, precursor, read, save, spectrum
 
 
 def configuration(name, *analysers):
@@ -47,3 +47,54 @@ def test_notes_are_listed_but_are_no_skips():
     skips.add("bad", "run", "line 2")
     assert skips.total == 1
     assert skips.lines() == ["1 skipped: bad (first at run, line 2)", "1 noted: odd (first at run, line 1)"]
+
+
+def activated(terms="", scan_filter=""):
+    precursors = precursor().replace("</precursor>", f"<activation>{terms}</activation></precursor>")
+    return mzml(spectrum(precursors=precursors, scan=cv(1000512, scan_filter)), spectrum())
+
+
+@pytest.mark.parametrize(
+    ("text", "line"),
+    [
+        (activated(cv(1000598)), "1 skipped: ETD "),
+        (activated(cv(1000250)), "1 skipped: ECD "),
+        (activated(cv(1003294)), "1 skipped: EAD "),
+        (activated(cv(1000598) + cv(1002679)), "1 skipped: ETciD "),
+        (activated(cv(1003182)), "1 skipped: ETciD "),
+        (activated(cv(1000133), "ITMS + c NSI d Full ms2 500.25@etd100.00"), "1 skipped: ETD "),
+        (activated(cv(1000598) + cv(1002678)), "1 noted: EThcD "),
+        (activated(cv(1002631)), "1 noted: EThcD "),
+        (activated(cv(1000598), "FTMS + c NSI d sa Full ms2 500.25@etd50.00@hcd25.00"), "1 noted: EThcD "),
+        (activated(cv(1000422)), None),
+        (MZXML.replace("possibleCharges", 'activationMethod="ETD+SA" possibleCharges'), "1 skipped: ETciD "),
+        (MZXML.replace('num="4"', 'filterLine="ITMS ms2 600.75@etd50.00"'), "1 skipped: ETD "),
+        (MS2.replace("I\t", "I\tActivationType\tETD\nI\t"), "1 skipped: ETD "),
+        (MGF.replace("CHARGE=3+", "INSTRUMENT=ETD-TRAP"), "1 skipped: ETD "),
+        (MGF.replace("CHARGE=3+", "FRAGMENTATION=ECD"), "1 skipped: ECD "),
+        ("ACTIVATION=EThcD\n" + MGF, "2 noted: EThcD "),
+        (MGF.replace("CHARGE=3+", "INSTRUMENT=Orbitrap Velos ETD").replace("second", "ETD"), None),
+    ],
+    ids=range(17),
+)
+def test_activation(tmp_path, text, line):
+    skips = Skips()
+    spectra = read(save(tmp_path, text), skips)
+    said = [found[: len(line or "")] for found in skips.lines() if " activation," in found]
+    assert said == ([line] if line else [])
+    assert len(spectra) == (1 if line and "skipped" in line else 2)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        MGF.replace("=61.5", "=PT121.250S"),
+        MGF.replace("=61.5", "=PT121.25S-PT125S"),
+        MGF.replace("SECONDS=61.5", "MINUTES=PT2M1.25S"),
+        MS2.replace("\t1.5", "\tPT121.25S"),
+        mzml(spectrum(scan=cv(1000016, "PT121.25S", 'unitName="minute"'))),
+    ],
+    ids=range(5),
+)
+def test_a_duration_carries_its_own_unit(tmp_path, text):
+    assert read(save(tmp_path, text))[0].retention_time == 121.25

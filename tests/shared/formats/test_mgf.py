@@ -45,7 +45,7 @@ def test_as_people_type_it(tmp_path, text):
         ("PEPMASS=500.25 2+", 500.25, (2,)),
         ("PEPMASS=500.25 2", 500.25, ()),
         ("PEPMASS=500.25,1200.5", 500.25, ()),
-        ("PEPMASS=500,25\t1200,5\nPEPMASS=501", 500.25, ()),
+        ("PEPMASS=500,25\t1200,5\nPEPMASS=500.25", 500.25, ()),
         ("PEPMASS=0\nCHARGE=0", None, ()),
         ("PEPMASS=NaN\nCHARGE=", None, ()),
         *[(f"CHARGE={text}", None, (2,)) for text in ["2", "+2", "2.0+", "2,0+", "2 +", "2+,2+"]],

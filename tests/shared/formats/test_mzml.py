@@ -44,7 +44,7 @@ def test_spellings_of_the_xml(tmp_path, text):
         (precursor(500, 2, (500, 0, 0)), (500, (2,), None)),
         (precursor(500, 2, (0, 1, 1)), (500, (2,), (499, 501))),
         (precursor(500, None, ion=cv(1000633, 2) + cv(1000633, 3)), (500, (2, 3), None)),
-        (precursor(500, 2, (500, 2, 2)) + precursor(700, 3, (700, 2, 2)), (500, (2,), (498, 702))),
+        (precursor(500, 2, (500, 2, 2)) + precursor(503, 3, (503, 2, 2)), (500, (2, 3), (498, 505))),
     ],
     ids=range(9),
 )
@@ -100,7 +100,7 @@ def test_numpress_agrees_with_openms(tmp_path, method, term, size, packed):
         (encode([1, 2]), "", "does not say whether"),
         (encode([1, 2]), cv(1000523) + cv(1000574), "damaged zlib"),
         (encode([1, 2], packed=True)[:12], cv(1000523) + cv(1000574), "truncated zlib"),
-        (encode([1, 2]), cv(1003780, extra='name="zstd compression"'), "uses 'zstd compression'"),
+        (encode([1, 2]), cv(1000523) + cv(1003780), "damaged zstd"),
         (encode([0x88, 0x10], "u1"), cv(1002313), "truncated Numpress"),
         (encode([0, 0]), cv(1002312), "damaged Numpress"),
         (encode([1, 2]), '<referenceableParamGroupRef ref="x"/>', "group 'x' is not defined"),
