@@ -4,10 +4,12 @@ A site is spelled as a residue (``K``), a terminus (``N-term``, ``C-term``), or 
 (``N-term Q``). The whole of Unimod comes from pyopenms, and is loaded only when the table has no answer.
 """
 
+import re
 from collections.abc import Iterable, Set
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
+from mixsplit import psi_mod
 from mixsplit.peptide import N_TERMINUS, Modification
 
 
@@ -60,9 +62,27 @@ _COMMON = (
     (43, "HexNAc", 203.079373, "N,S,T", ""),
     (64, "Succinyl", 100.016044, "K", "Succinylation"),
     (40, "Sulfo", 79.956815, "Y", "Sulfation"),
-    (105, "ICAT-C", 227.126991, "C", "ICAT_light"),
+    (105, "ICAT-C", 227.126991, "C", "ICAT,ICAT_light"),
     (106, "ICAT-C:13C(9)", 236.157185, "C", "ICAT_heavy"),
 )  # fmt: skip
+
+# Names that files use for any member of a family of reagents, and the members, commonest first.
+_DIMETHYL = "Dimethyl Dimethyl:2H(4) Dimethyl:2H(6)13C(2) Dimethyl:2H(4)13C(2)"
+_FAMILIES = {
+    "tmt": "TMT6plex TMTpro TMT TMT2plex TMTpro_zero shTMT shTMTpro",
+    "tmtpro": "TMTpro TMTpro_zero shTMTpro",
+    "iodotmt": "iodoTMT6plex iodoTMT",
+    "cystmt": "cysTMT6plex cysTMT",
+    "itraq": "iTRAQ4plex iTRAQ8plex",
+    "mtraq": "mTRAQ mTRAQ:13C(3)15N(1) mTRAQ:13C(6)15N(2)",
+    "dimethyl": _DIMETHYL,
+    "dimethylation": _DIMETHYL,
+    "icat": "ICAT-C ICAT-C:13C(9) ICAT-D ICAT-D:2H(8)",
+    "icat_light": "ICAT-C ICAT-D",
+    "icat_heavy": "ICAT-C:13C(9) ICAT-D:2H(8)",
+}
+_AROUND_NAME = re.compile(r"(?i)^U: ?|(?: ?[(\[][a-z -]+[)\]]|(?: on | of |@)[a-z _^-]+|_[A-Z]|_[NC]-?term)$")
+_SAME_TERM = 0.001  # in Da
 
 COMMON = tuple(
     Record(Modification(mass, name, accession), frozenset(sites.split(",")))
@@ -115,8 +135,39 @@ def common_record(name: str) -> Record | None:
 
 
 def record_named(name: str) -> Record | None:
-    """Return the modification of this name or ``UNIMOD:`` accession, in any letter case."""
-    return common_record(name) or _all_names().get(name.casefold())
+    """Return the modification of a name or accession in Unimod or PSI-MOD, in any letter case."""
+    return common_record(name) or _all_names().get(name.casefold()) or _psi_mod_record(name)
+
+
+def _psi_mod_record(name: str) -> Record | None:
+    """Return the Unimod record that a PSI-MOD term cites, or else one of its mass, or else the bare mass."""
+    if not (term := psi_mod.term_named(name)) or not term.mass:
+        return None
+    if not (near := modifications_near(term.mass, _SAME_TERM)):
+        return Record(Modification(round(term.mass, 4)), frozenset())
+    return record_named(next((known for known in near if known.unimod == term.unimod), near[0]).name)
+
+
+def bare_name(spelling: str) -> str:
+    """Return a name without the site that follows it, as in ``TMT (K)``."""
+    return _AROUND_NAME.sub("", spelling.strip())
+
+
+@lru_cache(maxsize=2**10)
+def members(spelling: str) -> tuple[str, ...]:
+    """Return the reagents that a family's name stands for, commonest first; none for any other name.
+
+    >>> members("iTRAQ (N-term)"), members("iTRAQ4plex")
+    (('iTRAQ4plex', 'iTRAQ8plex'), ())
+    """
+    return tuple(_FAMILIES.get(bare_name(spelling).casefold(), "").split())
+
+
+@lru_cache(maxsize=2**10)
+def heavy_forms(spelling: str) -> tuple[str, ...]:
+    """Return the isotope-labelled forms of a Unimod name, such as ``Acetyl:2H(3)`` of ``Acetyl``."""
+    pattern = re.compile(re.escape(bare_name(spelling)) + r":(?:[0-9]+[HCNO](?:\([0-9]+\))?)+", re.I)
+    return tuple(name for record in all_records() if pattern.fullmatch(name := record.modification.name))
 
 
 def sites_at(sequence: str, site: int) -> frozenset[str]:

@@ -97,6 +97,20 @@ def test_export_converts_a_library_file_and_may_leave_out_decoys(tmp_path):
     assert [entry.peptide.sequence for entry in read_library(output, Skips())] == ["AMCLDK", "SGLDK"]
 
 
+def test_build_export_and_search_tell_of_a_precursor_that_is_not_the_peptides(tmp_path):
+    source, stored, output = tmp_path / "a.msp", tmp_path / "a.mixlib", tmp_path / "out.msp"
+    source.write_text(MSP.replace("561.2879", "571.2879"))
+    spectra = reference("cases/ambiguous-name/run.mgf")
+    for words in (
+        ("library", "build", source, "-o", stored),
+        ("search", spectra, "--library", stored, "-o", tmp_path / "out.idXML"),
+        ("library", "export", stored, "-o", output),
+        ("library", "export", source, "-o", output),
+    ):
+        assert "1 noted: precursor m/z that is not the peptide's" in mixsplit(*words)
+    assert "Parent=571.28790" in output.read_text()
+
+
 def test_a_failed_export_loses_nothing(tmp_path):
     source, output = tmp_path / "cut.msp", tmp_path / "out.msp"
     source.write_text(MSP[:-40])

@@ -4,8 +4,8 @@ import csv
 import logging
 import re
 from array import array
-from collections.abc import Iterator
-from itertools import islice, pairwise
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice, pairwise, product
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -39,6 +39,8 @@ _COLUMNS = {
 }
 _IDENTITY = ("peptide", "sequence", "charge", "precursor", "decoy", "group")
 _LINES_ABOVE_HEADER = 20
+_HEAD_LINES = 100
+_LINES_IN_ROW = 1000
 _NO_VALUE = frozenset({"", "na", "nan", "n/a", "#n/a", "null"})
 
 
@@ -57,22 +59,36 @@ class _Precursor(NamedTuple):
     mobility: str
 
 
+class _Header(NamedTuple):
+    """The header's first line (from 1) and last, its cells, and each meaning's column."""
+
+    line: int
+    last_line: int
+    delimiter: str
+    names: list[str]
+    columns: dict[str, int]
+
+
 def is_assay_table(head: str) -> bool:
     """Tell whether one of a file's first lines names the columns of a library."""
-    return any(map(_header, head.split("\n", _LINES_ABOVE_HEADER)[:_LINES_ABOVE_HEADER]))
+    return _header(head.split("\n", _HEAD_LINES)[:_HEAD_LINES]) is not None
 
 
-def _header(line: str) -> tuple[str, dict[str, int]] | None:
-    """Return the delimiter and each meaning's column, if the line is a header."""
-    for delimiter in "\t;,|":
-        names = [re.sub("[^a-z0-9]", "", name.lower()) for name in line.split(delimiter)]
+def _header(lines: Sequence[str]) -> _Header | None:
+    for start, delimiter in product(range(min(len(lines), _LINES_ABOVE_HEADER)), "\t;,|"):
+        reader = csv.reader((f"{line}\n" for line in lines[start:]), delimiter=delimiter)
+        try:
+            cells = next(reader)
+        except csv.Error:
+            continue
+        names = [re.sub("[^a-z0-9]", "", name.lower()) for name in cells]
         found = {
             meaning: names.index(known[0])
             for meaning, spellings in _COLUMNS.items()
             if (known := [name for name in spellings.split() if name in names])
         }
         if ("fragment" in found and len(found) > 1) or {"precursor", "intensity"} <= found.keys():
-            return delimiter, found
+            return _Header(start + 1, start + reader.line_num, delimiter, cells, found)
     return None
 
 
@@ -155,34 +171,52 @@ def _has_value(cell: str) -> bool:
 
 def _rows(path: StrPath) -> tuple[dict[str, int], Iterator[tuple[int, list[str]]]]:
     lines = read_lines(path)
-    for number, line in islice(lines, _LINES_ABOVE_HEADER):
-        if header := _header(line):
-            delimiter, columns = header
-            for meaning, example in ("fragment", "ProductMz"), ("intensity", "LibraryIntensity"):
-                if meaning not in columns:
-                    raise InputError(path, f"has no {meaning} column, such as {example}", f"line {number}")
-            return columns, _cells(path, lines, line, delimiter, max(columns.values()) + 1)
-    raise InputError(path, "has no header that names a library's columns, such as ProductMz")
+    head = list(islice(lines, _HEAD_LINES))
+    if not (header := _header([line for _, line in head])):
+        raise InputError(path, "has no header that names a library's columns, such as ProductMz")
+    for meaning, example in ("fragment", "ProductMz"), ("intensity", "LibraryIntensity"):
+        if meaning not in header.columns:
+            raise InputError(path, f"has no {meaning} column, such as {example}", f"line {header.line}")
+    return header.columns, _cells(path, chain(head[header.last_line :], lines), header)
 
 
-def _cells(
-    path: StrPath, lines: Iterator[tuple[int, str]], header: str, delimiter: str, needed: int
+def _records(
+    path: StrPath, lines: Iterator[tuple[int, str]], header: _Header
 ) -> Iterator[tuple[int, list[str]]]:
-    """Yield each row with an empty cell at its end, which stands in for any absent column."""
-    width = header.count(delimiter) + 1
-    shortest_before = last_width = width
-    number = 0
-    for number, line in lines:
-        if line == header or line.startswith(("# ", "##")) or not line.strip(delimiter + ' \t"'):
+    """Yield each row's first line and its cells. A quoted cell may hold line breaks."""
+    delimiter, width = header.delimiter, len(header.names)
+    pairs = pairwise(chain(lines, [(0, "")]))
+    for (number, line), (_, following) in pairs:
+        if line.startswith(("# ", "##")) or not line.strip(delimiter + ' \t"'):
             continue
         row = line.split(delimiter)
         if '"' in line:
+            # Tools write tabs, and quote nothing: between whole rows, a stray quotation mark is text.
+            ends_here = not following or following.count("\t") == width - 1
+            is_whole = delimiter == "\t" and len(row) == width and ends_here
+            further = () if is_whole else islice((text for (_, text), _ in pairs), _LINES_IN_ROW)
             try:
-                row = next(csv.reader([line], delimiter=delimiter, strict=True))
+                row = next(
+                    csv.reader(
+                        (f"{text}\n" for text in chain([line], further)), delimiter=delimiter, strict=True
+                    )
+                )
             except csv.Error as error:
-                if len(row) != width or delimiter != "\t":  # Tools write tabs, and quote nothing.
+                if not is_whole:
                     cause = "has a quotation mark that is not closed; the file may be truncated"
                     raise InputError(path, cause, f"line {number}") from error
+        if row != header.names:
+            yield number, row
+
+
+def _cells(
+    path: StrPath, lines: Iterator[tuple[int, str]], header: _Header
+) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row with an empty cell at its end, which stands in for any absent column."""
+    width, needed = len(header.names), max(header.columns.values()) + 1
+    shortest_before = last_width = width
+    number = 0
+    for number, row in _records(path, lines, header):
         if len(row) > width and any(map(str.strip, row[width:])):
             raise InputError(path, f"has {len(row)} cells, but the header has {width}", f"line {number}")
         shortest_before, last_width = min(shortest_before, last_width), len(row)

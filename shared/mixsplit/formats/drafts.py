@@ -2,23 +2,20 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import product
 
 from mixsplit import limits
 from mixsplit.errors import MixSplitError
 from mixsplit.formats.fasta import is_decoy_accession
+from mixsplit.formats.readings import DISAGREEMENT, PROOF, SLACK, Spellings, best_reading, doubts
 from mixsplit.formats.text import parse_number
 from mixsplit.modifications import PeptideError, build_peptide, parse_peptide, split_peptide
-from mixsplit.peptide import N_TERMINUS, PROTON, Peptide
+from mixsplit.peptide import PROTON, Peptide
 from mixsplit.spectrum import LibraryEntry, Peaks
 
-_SLACK = 1.5  # How far in m/z a file's precursor may be off, being measured, average or an isotope's.
-_PROOF = 0.01  # How close in m/z it must be to prove a guess.
-_UNLISTED_ON_CYSTEINE = ("Carbamidomethyl", "", "Methylthio")
-_UNLISTED_ON_AMINES = ("", "TMT6plex", "TMTpro", "iTRAQ4plex")
-
+_ROUGH = "precursor m/z over 0.9 Da from the peptide's, as an average or an isotope's may be"
+_ROUGH_DA = 0.9
 _ION = re.compile(r"(?i:(decoy|rev)_)?(.+?)/(\+?-?[0-9]{1,9}(?:\.0)?\+?)(?:[_ \t].*)?")
 _BRACKETED = re.compile(r"\[[^\[\]]*\]|\([^()]*\)")
 _PEPTIDE_LIKE = re.compile(r"_?n?[^a-z0-9_ ]+c?_?")
@@ -52,12 +49,14 @@ class Draft:
         It has fewer peaks than it declares.
     fault
         Why the reader found it unusable.
+    remarks
+        Where `finish` departed from the file's words, or found them at odds.
     """
 
     place: str
     peaks: Peaks
     peptide: str = ""
-    modifications: Sequence[tuple[int, str]] = ()
+    modifications: Spellings = ()
     is_guess: bool = False
     charge: float | None = None
     precursor_mz: float | None = None
@@ -67,6 +66,7 @@ class Draft:
     ion_mobility: float | None = None
     is_short: bool = False
     fault: str = ""
+    remarks: tuple[str, ...] = ()
 
     def take_name(self, name: str) -> None:
         """Take the peptide and the charge from a name such as ``AM[147]K/2 (HCD)``, if it holds them."""
@@ -95,6 +95,11 @@ def parse_flag(text: str) -> bool | None:
 def accessions(proteins: Iterable[str]) -> tuple[str, ...]:
     """Return the first word of each protein, once."""
     return tuple(dict.fromkeys(words[0] for protein in proteins if (words := protein.split(None, 1))))
+
+
+def written_mz(entry: LibraryEntry) -> float:
+    """Return the precursor m/z for an export: the one that the source states, or else the peptide's."""
+    return entry.precursor_mz or (entry.peptide.mz(entry.charge) if entry.peptide else 0.0)
 
 
 def finish(draft: Draft) -> LibraryEntry:
@@ -136,64 +141,50 @@ def _measure(value: float | None, above: float = -math.inf) -> float | None:
 
 def _ion(draft: Draft, precursor_mz: float | None) -> tuple[Peptide | None, int]:
     charge = int(draft.charge or 0)
-    peptide = _peptide(draft)
+    literal, spellings = _peptide(draft)
     if precursor_mz is None:
-        if peptide is None or not charge:
+        if literal is None or not charge:
             raise UnusableEntryError("no precursor m/z, and no peptide with a charge")
-        return peptide, charge
-    if peptide is None:
+        draft.remarks = doubts(spellings)
+        return literal, charge
+    if literal is None:
         return None, charge or 1
-    implied = charge or round(peptide.mass / max(precursor_mz - PROTON, 1))
-    if 1 <= implied <= limits.MAX_CHARGE:
-        error = abs(peptide.mz(implied) - precursor_mz)
-        if error > _PROOF and (completed := _with_unlisted(peptide, implied, precursor_mz)):
-            return completed, implied
-        if error <= (_PROOF if draft.is_guess else _SLACK):
-            return peptide, implied
+    # Without a charge, missing labels may make the peptide seem to need fewer than it has.
+    implied = charge or round(literal.mass / max(precursor_mz - PROTON, 1))
+    for tried, slack in [(implied, SLACK)] if charge else [(implied, SLACK), (implied + 1, PROOF)]:
+        if not 1 <= tried <= limits.MAX_CHARGE:
+            continue
+        peptide, remarks = best_reading(literal, spellings, tried, precursor_mz)
+        error = abs(peptide.mz(tried) - precursor_mz)
+        if error <= (PROOF if draft.is_guess else slack):
+            draft.remarks = (*remarks, _ROUGH) if error * tried > _ROUGH_DA else remarks
+            return peptide, tried
     if draft.is_guess:
         return None, charge or 1
     if not charge:
         raise UnusableEntryError("no charge, and none fits the precursor m/z")
-    return peptide, charge
+    draft.remarks = (DISAGREEMENT,)
+    return literal, charge
 
 
-def _peptide(draft: Draft) -> Peptide | None:
+def _peptide(draft: Draft) -> tuple[Peptide | None, Spellings]:
+    """Return the peptide as it is written, and the spellings of its modifications."""
     text = draft.peptide.strip()
     if text.upper() in _NO_PEPTIDE:
-        return None
+        return None, ()
     text = text.upper() if text.isalpha() and text.islower() else text
     try:
-        if not draft.modifications:
-            return parse_peptide(text)
+        if not draft.modifications and text.isalpha() and text.isupper():
+            return parse_peptide(text), ()
         sequence, inline = split_peptide(text)
         if len(inline) <= len(draft.modifications):
             try:
-                return build_peptide(sequence, draft.modifications)
+                return build_peptide(sequence, draft.modifications), draft.modifications
             except PeptideError:
                 if len(inline) < len(draft.modifications):
                     raise
-        return build_peptide(sequence, inline)
+        return build_peptide(sequence, inline), inline
     except PeptideError:
         if draft.is_guess:
-            return None
+            return None, ()
         raise
-
-
-def _with_unlisted(peptide: Peptide, charge: int, precursor_mz: float) -> Peptide | None:
-    """Add the fixed modifications that a file takes for granted, if its precursor proves them."""
-    if (precursor_mz - peptide.mz(charge)) * charge < 40:
-        return None
-    listed = [(site, str(modification)) for site, modification in peptide.modifications]
-    taken = {site for site, _ in listed}
-    free = [
-        (site, letter) for site, letter in enumerate("n" + peptide.sequence, N_TERMINUS) if site not in taken
-    ]
-    candidates = []
-    for amine, cysteine in product(_UNLISTED_ON_AMINES, _UNLISTED_ON_CYSTEINE):
-        names = {"C": cysteine, "K": amine, "n": amine}
-        added = [(site, names[letter]) for site, letter in free if names.get(letter)]
-        candidates.append(build_peptide(peptide.sequence, listed + added))
-    errors = [abs(candidate.mz(charge) - precursor_mz) for candidate in candidates]
-    if errors[0] <= _SLACK:  # Carbamidomethyl alone is so usual that a rough precursor is proof enough.
-        return candidates[0]
-    return candidates[errors.index(min(errors))] if min(errors) <= _PROOF else None

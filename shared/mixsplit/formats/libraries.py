@@ -12,6 +12,7 @@ from mixsplit.errors import EmptyInputError, InputError, OutputError
 from mixsplit.formats import assay_tables, mgf, msp, mzspeclib
 from mixsplit.formats.annotated_mgf import read_annotated_mgf
 from mixsplit.formats.drafts import Draft, UnusableEntryError, finish
+from mixsplit.formats.readings import DISAGREEMENT
 from mixsplit.formats.sqlite_libraries import SQLITE_MAGIC, read_sqlite_library
 from mixsplit.formats.text import quote, read_head, read_head_text
 from mixsplit.modifications import PeptideError
@@ -58,12 +59,15 @@ _ADVICE = {
 def read_library(path: StrPath, skips: Skips) -> Iterator[LibraryEntry]:
     """Yield the entries of a library file in any format, and count those that cannot be used in ``skips``.
 
+    It also notes each entry whose precursor m/z disagrees with its peptide, or decides how that is read.
+
     Raises
     ------
     InputError
         If the file is damaged or truncated, or has no usable entry. This may come after other entries.
     """
     found, first_fault, short, first_short = False, "", 0, ""
+    astray = 0
     for draft in library_reader(path)(path):
         try:
             entry = finish(draft)
@@ -75,11 +79,19 @@ def read_library(path: StrPath, skips: Skips) -> Iterator[LibraryEntry]:
             first_fault = first_fault or f" (first at {place}: {reason})"
         else:
             found = True
+            for remark in draft.remarks:
+                skips.note(remark, path, draft.place)
+            astray += DISAGREEMENT in draft.remarks
             if draft.is_short:
                 short, first_short = short + 1, first_short or draft.place
             yield entry
     if not found:
         raise EmptyInputError(path, f"holds no usable library entry{first_fault}")
+    if astray:
+        message = (
+            "%s: %d entries state a precursor m/z that is not their peptide's. A search uses the peptide's."
+        )
+        log.warning(message, path, astray)
     if short:
         message = "%s: entries with fewer peaks than they declare: %d (first at %s). Is the file complete?"
         log.warning(message, path, short, first_short)

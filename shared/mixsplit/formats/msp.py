@@ -8,7 +8,7 @@ from itertools import chain, islice, pairwise
 from typing import TextIO
 
 from mixsplit.errors import InputError
-from mixsplit.formats.drafts import Draft, accessions, parse_charge, parse_flag
+from mixsplit.formats.drafts import Draft, accessions, parse_charge, parse_flag, written_mz
 from mixsplit.formats.peak_block import NO_PEAKS, peak_lines, read_declared_peaks
 from mixsplit.formats.text import Block, parse_number, read_blocks
 from mixsplit.modifications import PeptideError, build_peptide, split_peptide
@@ -171,8 +171,7 @@ def _decoy_flag(fields: Mapping[str, str]) -> bool | None:
 def write_msp(out: TextIO, entries: Iterable[LibraryEntry], origin: str) -> None:
     """Write NIST's dialect. MSP has no header, so ``origin`` goes into the first entry's comment."""
     for number, entry in enumerate(entries, 1):
-        peptide = entry.peptide
-        mz = peptide.mz(entry.charge) if peptide else entry.precursor_mz or 0.0
+        peptide, mz = entry.peptide, written_mz(entry)
         fields = {
             "Mods": _mods_field(peptide) if peptide else None,
             "Charge": entry.charge,

@@ -9,7 +9,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from mixsplit.errors import InputError
-from mixsplit.formats.drafts import Draft, accessions, parse_charge
+from mixsplit.formats.drafts import Draft, accessions, parse_charge, written_mz
 from mixsplit.formats.json_stream import read_members
 from mixsplit.formats.peak_block import NO_PEAKS, peak_lines, read_declared_peaks
 from mixsplit.formats.peaklist import clean_peaks
@@ -85,9 +85,12 @@ def read_mzspeclib_text(path: StrPath) -> Iterator[Draft]:
         if title.startswith("attributeset"):
             kind, _, name = title.removeprefix("attributeset").partition("=")
             sets[kind.strip(), name.strip()] = _text_attributes(header[start:end])
+    all_have_peaks = None
     for block, following in pairwise(chain(blocks, [None])):
         assert block is not None
-        yield _text_draft(path, block, sets, is_last=following is None)
+        draft = _text_draft(path, block, sets, is_last=following is None, expects_peaks=bool(all_have_peaks))
+        all_have_peaks = all_have_peaks is not False and len(draft.peaks.mz) > 0
+        yield draft
 
 
 def _sections(text: str) -> Iterator[tuple[str, int, int]]:
@@ -100,13 +103,19 @@ def _text_attributes(text: str) -> Attributes:
     return [(key.upper(), value.strip().strip('"')) for key, value in _ATTRIBUTE.findall(text)]
 
 
-def _text_draft(path: StrPath, block: Block, sets: AttributeSets, is_last: bool) -> Draft:
+def _text_draft(
+    path: StrPath, block: Block, sets: AttributeSets, is_last: bool, expects_peaks: bool
+) -> Draft:
+    """The format allows a spectrum without peaks, so only those before it can show that it is cut."""
     spans = defaultdict(list)
     for title, start, end in _sections(block.text):
         spans[title.partition("=")[0].strip()].append((start, end))
-    if not spans["peaks"] or not spans["spectrum"]:
-        if is_last:
-            raise InputError(path, "is truncated: the last spectrum has no <Peaks>", block.place())
+    has_peaks = any(block.text[start:end].strip() for start, end in spans["peaks"])
+    if not has_peaks or not spans["spectrum"]:
+        declared = parse_number(dict(_text_attributes(block.text)).get(_PEAK_COUNT, ""))
+        is_cut = declared or (declared is None and not spans["peaks"] and not block.text.endswith("\n"))
+        if is_last and expects_peaks and is_cut:
+            raise InputError(path, "is truncated: the last spectrum lacks its peaks", block.place())
         return Draft(block.place(), NO_PEAKS, fault="no peaks")
     spectrum, *analytes = (
         _text_attributes(block.text[start:end]) for start, end in spans["spectrum"] + spans["analyte"]
@@ -169,7 +178,7 @@ def _entry_lines(number: int, entry: LibraryEntry) -> Iterator[str]:
     yield f"<Spectrum={number}>"
     yield f"{_SPECTRUM_NAME}|library spectrum name={name}"
     yield f"{_CHARGE}|charge state={entry.charge}"
-    yield f"MS:1000744|selected ion m/z={peptide.mz(entry.charge) if peptide else entry.precursor_mz:.5f}"
+    yield f"MS:1000744|selected ion m/z={written_mz(entry):.5f}"
     if entry.is_decoy:
         yield f"{_ORIGIN}|spectrum origin type=MS:1003192|decoy spectrum"
     if entry.retention_time is not None:

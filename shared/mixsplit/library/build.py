@@ -29,7 +29,6 @@ from mixsplit.version import __version__
 log = logging.getLogger(__name__)
 _READ_AT_ONCE = 2_000
 _MERGE_AT_ONCE = 20_000
-_MZ_DISAGREEMENT = 2.0
 
 Source = tuple[StrPath, Iterable[LibraryEntry]]
 
@@ -83,29 +82,22 @@ def _read(sources: Sequence[Source], alphabet: Alphabet, progress: Progress) -> 
     """Annotate every entry, and mark those of a source that brings no decoys of its own."""
     spool, needs_decoy, done = Spool(Entries), [], 0
     for path, records in sources:
-        start, targets, decoys, astray = done, 0, 0, 0
-        for chunk, entries in _annotated(iter(records), alphabet, spool):
+        start, targets, decoys = done, 0, 0
+        for entries in _annotated(iter(records), alphabet, spool):
             decoys += int(entries.is_decoy.sum())
             targets += int((~entries.is_decoy & (entries.lengths > 0)).sum())
-            stated = np.array([record.precursor_mz for record in chunk], np.float64)
-            astray += int((np.abs(stated - entries.precursor_mz) > _MZ_DISAGREEMENT).sum())
-            done += len(chunk)
+            done += len(entries)
             progress("Reading the library", done, None)
         needs_decoy.append(np.full(done - start, decoys < ENOUGH_DECOYS * targets))
         if 0 < decoys < ENOUGH_DECOYS * targets:
             log.warning("%s has only %d decoys for %d targets, so decoys are added.", path, decoys, targets)
-        if astray:
-            log.warning(
-                "%s: %d entries state a precursor m/z that is not their peptide's, which is used instead. "
-                "Is a modification or a label missing?", path, astray,
-            )  # fmt: skip
     return spool.finish(), np.concatenate(needs_decoy)
 
 
 def _annotated(
     records: Iterator[LibraryEntry], alphabet: Alphabet, spool: Spool[Entries]
-) -> Iterator[tuple[list[LibraryEntry], Entries]]:
-    """Yield chunks of records with their entries. One is annotated and spooled while the next is read."""
+) -> Iterator[Entries]:
+    """Yield the records' entries in chunks. One is annotated and spooled while the next is read."""
 
     def store(explain: Callable[[], Entries]) -> Entries:
         spool.append(entries := explain())
@@ -116,7 +108,7 @@ def _annotated(
         while chunk := following:
             stored = background.submit(store, annotation(chunk, alphabet))
             following = list(islice(records, _READ_AT_ONCE))
-            yield chunk, stored.result()
+            yield stored.result()
 
 
 def _merged_with_decoys(

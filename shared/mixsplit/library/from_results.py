@@ -3,6 +3,7 @@
 import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,8 +12,9 @@ import numpy as np
 from mixsplit.confidence.fdr import q_values
 from mixsplit.errors import EmptyInputError, InputError
 from mixsplit.formats.idxml_reader import Hit
+from mixsplit.formats.readings import DISAGREEMENT, SLACK, best_reading
 from mixsplit.formats.runs import read_run, run_format
-from mixsplit.identified import Location, Match, match_identifications
+from mixsplit.identified import MAX_ISOTOPE_ERROR, Location, Match, match_identifications
 from mixsplit.outputs import StrPath
 from mixsplit.skips import Skips
 from mixsplit.spectrum import LibraryEntry
@@ -76,12 +78,25 @@ def _confident(matches: Sequence[Match], max_q_value: float, skips: Skips) -> li
             if q_value > max_q_value or hit.is_decoy or not hit.peptide or match.position is None:
                 continue
             if hit.charge > 0:
-                labels.append(_Label(q_value, hit, match))
+                labels.append(_Label(q_value, _as_precursor_shows(hit, match, skips), match))
             else:
                 skips.add(
                     "identification without a positive charge", path, f"line {match.identification.line}"
                 )
     return labels
+
+
+def _as_precursor_shows(hit: Hit, match: Match, skips: Skips) -> Hit:
+    """Let the identification's m/z decide how its peptide is read, as a library's precursor does."""
+    if not hit.peptide or (mz := match.identification.mz) is None:
+        return hit
+    spellings = [(site, str(modification)) for site, modification in hit.peptide.modifications]
+    peptide, remarks = best_reading(hit.peptide, spellings, hit.charge, mz)
+    if abs(peptide.mz(hit.charge) - mz) > max(SLACK, (MAX_ISOTOPE_ERROR + 0.5) / hit.charge):
+        remarks = (DISAGREEMENT,)
+    for remark in remarks:
+        skips.note(remark, match.source.path, f"line {match.identification.line}")
+    return replace(hit, peptide=peptide)
 
 
 def _estimated_q_values(path: Path, pairs: Sequence[tuple[Hit, Match]]) -> list[float]:

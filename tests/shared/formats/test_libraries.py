@@ -1,5 +1,6 @@
 """The library formats, on small files whose right reading is known."""
 
+import csv
 import gzip
 import random
 import re
@@ -96,6 +97,37 @@ def requoted(delimiter, content=TSV):
 )
 def test_tables_from_spreadsheets(tmp_path, content):
     assert read(saved(tmp_path, content, "a.csv")) == EXPECTED
+
+
+@pytest.mark.parametrize("delimiter", ",;\t")
+@pytest.mark.parametrize("is_last", [False, True])
+def test_a_quoted_cell_may_hold_line_breaks(tmp_path, delimiter, is_last):
+    header, *rows = (line.split("\t") for line in TSV.replace(";", " ").splitlines())
+    notes = ["My\nnote, if; any", 'two\n# "lines"\n\nor more', *["one"] * (len(rows) - 2), "the\r\nlast"]
+    path = tmp_path / "a.csv"
+    with path.open("w", newline="") as file:
+        csv.writer(file, delimiter=delimiter).writerows(
+            [*row, note] if is_last else [note, *row]
+            for note, row in zip(notes, [header, *rows], strict=True)
+        )
+    assert read(path) == [(*entry[:3], entry[3][:1], *entry[4:]) for entry in EXPECTED]
+
+
+def test_a_stray_quotation_mark_between_tabs_joins_no_rows(tmp_path):
+    header, *rows = TSV.splitlines()
+    notes = ['"open', 'closed"'] * 6
+    content = f"{header}\tNote\n" + "".join(f"{row}\t{note}\n" for row, note in zip(rows, notes, strict=True))
+    assert read(saved(tmp_path, content, "a.tsv")) == EXPECTED
+
+
+@pytest.mark.parametrize("left", ["", "<Peaks>\n"])
+def test_mzspeclib_without_peaks_is_not_called_truncated(tmp_path, left):
+    content = re.sub(r"<Peaks>\n[0-9.\t\n]+", left, TEXTS["a.mzSpecLib.txt"])
+    with pytest.raises(EmptyInputError, match=r"no usable library entry.*no peaks"):
+        read(saved(tmp_path, content))
+    skips, last = Skips(), f"<Spectrum=4>\nMS:1000744|selected ion m/z=500\n{left}"
+    assert read(saved(tmp_path, TEXTS["a.mzSpecLib.txt"] + last), skips) == EXPECTED
+    assert skips.counts == {"no peaks": 1}
 
 
 def test_stray_rows_of_a_table_are_counted_and_become_no_entries(tmp_path, caplog):
@@ -295,7 +327,9 @@ def test_export_round_trips(tmp_path, name):
     entries = list(read_library(write(tmp_path, "a.msp"), Skips()))
     first = entries[0]
     odd = ["[Acetyl]-K[Acetyl]AK[+123.456]-[Amidated]", "Q[Gln->pyro-Glu]S[Ser/Thr-KDO]K[Label:13C(6)]"]
-    entries += [replace(first, peptide=parse_peptide(peptide), ion_mobility=0.9) for peptide in odd]
+    entries += [
+        replace(first, peptide=parse_peptide(peptide), precursor_mz=None, ion_mobility=0.9) for peptide in odd
+    ]
     entries += [
         replace(first, peptide=None, proteins=()),
         replace(first, proteins=("12/a=b",), is_decoy=True, retention_time=None),
@@ -303,7 +337,7 @@ def test_export_round_trips(tmp_path, name):
     export_library(tmp_path / name, entries, 'from "here"\nName: there')
     again = list(read_library(tmp_path / name, Skips()))
     for before, after in zip(entries, again, strict=True):
-        mz = before.peptide.mz(before.charge) if before.peptide else before.precursor_mz
+        mz = before.precursor_mz or before.peptide.mz(before.charge)
         assert summary(after) == summary(replace(before, precursor_mz=round(mz, 5)))
         assert (after.peptide, after.ion_mobility) == (before.peptide, before.ion_mobility)
 
@@ -312,8 +346,8 @@ def test_exported_msp_follows_nist(tmp_path):
     export_library(tmp_path / "out.msp", read_library(write(tmp_path, "a.tsv"), Skips()), "")
     assert (tmp_path / "out.msp").read_text().split("\n\n")[1].splitlines()[:5] == [
         "Name: SGLDK/1",
-        "MW: 561.28787",
-        'Comment: Mods=1/0,S,Acetyl Charge=1 Parent=561.28787 Protein="P3" Decoy=false RetentionTime=40.25',
+        "MW: 561.28790",
+        'Comment: Mods=1/0,S,Acetyl Charge=1 Parent=561.28790 Protein="P3" Decoy=false RetentionTime=40.25',
         "Num peaks: 3",
         '147.11280\t1200.5\t"?"',
     ]
