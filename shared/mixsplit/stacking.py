@@ -79,19 +79,28 @@ def peptide_forms(
             names = f"{one.rule.modification} and {other.rule.modification}"
             raise SettingsError(f"the two fixed modifications {names} claim the same site")
     always = sorted(fixed, key=lambda claim: claim.narrowness, reverse=True)
-    settled = {claim.placed for claim in _compatible(always)}
+    settled = {claim.placed for claim in compatible(always)}
     optional = sorted((claim for claim in variable if claim.placed not in settled), key=lambda c: c.placed)
     seen = set()
     for count in range(min(most, len(optional)) + 1):
-        for chosen in combinations(optional, count):
-            if len(_compatible(chosen)) == count:
-                placed = with_cyclised_cysteine([claim.placed for claim in _compatible([*chosen, *always])])
-                if (form := Peptide(sequence, tuple(sorted(placed)))) not in seen:
-                    seen.add(form)
-                    yield count, form
+        for chosen in _choices(optional, count):
+            placed = with_cyclised_cysteine([claim.placed for claim in compatible([*chosen, *always])])
+            if (form := Peptide(sequence, tuple(sorted(placed)))) not in seen:
+                seen.add(form)
+                yield count, form
 
 
-def _compatible(claims: Sequence[Claim]) -> list[Claim]:
+def _choices(claims: Sequence[Claim], count: int) -> Iterator[tuple[Claim, ...]]:
+    """Yield every set of ``count`` claims of which none excludes another."""
+    if not count:
+        yield ()
+        return
+    for index, first in enumerate(claims[: len(claims) - count + 1]):
+        later = [claim for claim in claims[index + 1 :] if not first.excludes(claim)]
+        yield from ((first, *rest) for rest in _choices(later, count - 1))
+
+
+def compatible(claims: Sequence[Claim]) -> list[Claim]:
     """Return the claims that no earlier one of those returned excludes."""
     kept: list[Claim] = []
     for claim in claims:

@@ -5,6 +5,7 @@ import pytest
 import mixsplit
 from mixsplit.formats.openms_peptides import openms_sequence
 from mixsplit.modifications import parse_peptide
+from mixsplit.network.residues import Chemistry
 from mixsplit.settings import parse_rules
 from mixsplit.unrestricted.proteome import fixed_modifications
 from tests.indexes import ions_of, make_index
@@ -35,6 +36,21 @@ def test_an_index_lists_the_forms_that_can_exist(tmp_path, fixed, variable, form
     rules = {"fixed_modifications": fixed or ["none"], "variable_modifications": variable or ["none"]}
     index = make_index(tmp_path, {"A": expected[0].sequence}, max_charge=2, **rules)
     assert sorted((ion.peptide for ion in ions_of(index) if not ion.is_decoy), key=str) == expected
+
+
+@pytest.mark.parametrize(("fixed", "variable", "forms"), CASES)
+def test_a_network_tries_the_same_forms(fixed, variable, forms):
+    expected = set(map(parse_peptide, forms.split()))
+    chemistry = Chemistry(parse_rules(fixed), parse_rules(variable))
+    assert set(chemistry.forms(min(form.sequence for form in expected), True, True)) == expected
+
+
+def test_a_network_weighs_stacked_residues_and_rings():
+    chemistry = Chemistry(
+        parse_rules([HEAVY, CAM]), parse_rules(["GG (K)", "Pyro-carbamidomethyl (N-term C)"])
+    )
+    assert chemistry.masses_of("K") == pytest.approx([136.109162, 250.152089])
+    assert chemistry.shifts_at("N") == {0, -17.026549}
 
 
 @pytest.mark.parametrize("form", sorted({form for *_, forms in CASES for form in forms.split()}))

@@ -5,6 +5,7 @@ import numpy as np
 from mixsplit.arrays import Array, Floats, Ints
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.entries import Entries
+from mixsplit.modifications import modification_named
 from mixsplit.settings import DigestionSettings, parse_rules
 
 
@@ -67,6 +68,8 @@ def digestion_features(
 ) -> dict[str, Floats]:
     """Return what makes some of a FASTA file's ions likelier than others; a decoy has its target's values."""
     variable = {rule.modification for rule in parse_rules(settings.variable_modifications)}
+    if modification_named("Ammonia-loss") in variable:
+        variable.add(modification_named("Pyro-carbamidomethyl"))
     changes = np.array([sum(change in variable for _, change in r.modifications) for r in alphabet.residues])
 
     def total(values: Array) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mixsplit.errors import EmptyInputError, SettingsError
 from mixsplit.execution import Executor, LocalExecutor
-from mixsplit.formats.fasta import read_fasta
+from mixsplit.formats.fasta import read_fastas
 from mixsplit.formats.runs import run_format
 from mixsplit.guards import guarded
 from mixsplit.library.sources import Paths, path_list
@@ -125,12 +125,11 @@ def _checked_runs(runs: Paths) -> list[Path]:
 
 def _read_proteome(paths: list[Path], seed: int, skips: Skips) -> Proteome | None:
     targets = []
-    for path in paths:
-        for protein in read_fasta(path, skips):
-            if protein.is_decoy:
-                skips.add("decoy protein (the network makes its own)", path, protein.accession)
-            else:
-                targets.append(protein)
+    for file, protein in read_fastas(paths, skips):
+        if protein.is_decoy:
+            skips.add("decoy protein (the network makes its own)", paths[file], protein.accession)
+        else:
+            targets.append(protein)
     if paths and not targets:
         raise EmptyInputError(paths[0], "holds only decoy proteins")
     return Proteome.of(targets, seed) if targets else None

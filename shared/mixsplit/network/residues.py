@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import combinations, islice
+from itertools import islice, product
 from typing import Self
 
 import numpy as np
@@ -17,6 +17,7 @@ from mixsplit.network.settings import NetworkSettings
 from mixsplit.network.spectra import HEAVIEST, require, table_in
 from mixsplit.peptide import RESIDUE_MASSES, Peptide
 from mixsplit.settings import parse_rules
+from mixsplit.stacking import claims_of, peptide_forms, residue_forms
 from mixsplit.tables import Table, column
 
 SHARES = {
@@ -41,38 +42,30 @@ class Chemistry:
 
     @classmethod
     def of(cls, settings: NetworkSettings) -> Self:
-        """Read the rules of the settings. A site with a fixed modification takes no variable one."""
+        """Read the rules of the settings."""
         return cls(parse_rules(settings.fixed_modifications), parse_rules(settings.variable_modifications))
 
     def masses_of(self, letter: str) -> list[float]:
         """Return the masses that a residue can have, apart from modifications of a terminus."""
-        fixed, variable = (
-            [rule.modification.mass for rule in rules if not rule.terminus and letter in rule.residues]
-            for rules in (self.fixed, self.variable)
-        )
-        return [RESIDUE_MASSES[letter] + shift for shift in fixed[:1] or [0.0, *variable]]
+        return [form.residue_masses()[0] for _, form in residue_forms(letter, self.fixed, self.variable)]
 
     def shifts_at(self, terminus: str) -> set[float]:
         """Return what modifications may add at the ``N`` or ``C`` terminus."""
-        rules = self.fixed + self.variable
-        return {0.0, *(rule.modification.mass for rule in rules if rule.terminus == terminus)}
+        terminal, shifts = [rule for rule in self.variable if rule.terminus], {0.0}
+        for letter, of_protein in product(RESIDUE_MASSES, (False, True)):
+            inner = self.masses_of(letter)[0]
+            forms = residue_forms(letter, self.fixed, terminal, terminus=terminus, of_protein=of_protein)
+            shifts |= {round(form.residue_masses()[0] - inner, 6) for _, form in forms}
+        return shifts
 
     def forms(self, sequence: str, starts_protein: bool, ends_protein: bool) -> Iterator[Peptide]:
         """Yield the modified forms of a sequence, the plainest first, up to `MOST_FORMS`."""
         fixed, variable = (
-            [
-                (site, r.modification)
-                for r in rules
-                for site in r.sites(sequence, starts_protein, ends_protein)
-            ]
-            for rules in (self.fixed, self.variable)
+            claims_of(rules, sequence, starts_protein, ends_protein) for rules in (self.fixed, self.variable)
         )
-        always = dict(reversed(fixed))
-        free = [(site, modification) for site, modification in variable if site not in always]
-        choices = (chosen for size in range(len(free) + 1) for chosen in combinations(free, size))
-        for chosen in islice(choices, MOST_FORMS):
-            if len(dict(chosen)) == len(chosen):
-                yield Peptide(sequence, tuple(sorted([*always.items(), *chosen])))
+        return (
+            form for _, form in islice(peptide_forms(sequence, fixed, variable, len(variable)), MOST_FORMS)
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ from mixsplit.network.identify import Evidence
 from mixsplit.network.residues import Chemistry
 from mixsplit.network.shifts import ADDUCTS, is_label
 from mixsplit.peptide import ISOTOPE_STEP, N_TERMINUS, RESIDUE_MASSES, WATER, Modification, Peptide
+from mixsplit.stacking import claims_of, compatible
 
 COSTS = {"ends": 0.0, "common": 1.0, "isotope": 2.0, "uncommon": 3.0, "unimod": 4.0, "unknown": 6.0}
 """The log-odds against each kind of change."""
@@ -71,16 +72,13 @@ def _cut(whole: Peptide, start: int, stop: int, terminal: list[Placed]) -> Pepti
 
 def _flank_modifications(text: str, known: range, chemistry: Chemistry) -> list[list[Placed]]:
     """Return the flanks' fixed modifications, alone and with each variable rule at all its sites."""
-    fixed, variable = (
-        [
-            {site: r.modification for site in r.sites(text) if site not in known}
-            for r in rules
-            if not r.terminus
-        ]
-        for rules in (chemistry.fixed, chemistry.variable)
+    fixed, *variable = (
+        [claim for claim in claims_of(rules, text) if not claim.rule.terminus and claim.site not in known]
+        for rules in (chemistry.fixed, *([rule] for rule in chemistry.variable))
     )
-    always = {site: kind for sites in reversed(fixed) for site, kind in sites.items()}
-    return [list((sites | always).items()) for sites in ({}, *filter(None, variable))]
+    return [
+        [claim.placed for claim in compatible([*claims, *fixed])] for claims in ([], *filter(None, variable))
+    ]
 
 
 def _describe_ends(text: str, old: tuple[int, int], new: tuple[int, int]) -> list[str]:
