@@ -72,7 +72,9 @@ def _last_analyser(configuration: Element, groups: Groups) -> str:
     for part in sorted(configuration.iter("analyzer"), key=lambda a: parse_number(a.get("order", "")) or 0):
         shared = [groups.get(group.get("ref"), {}) for group in part.iter("referenceableParamGroupRef")]
         terms = [*part.iter("cvParam"), *(term for group in shared for term in group.values())]
-        labels.append(analyser_named(" ".join(f"{t.get('accession')} {t.get('name')}" for t in terms)))
+        # A term with a value is a setting: OpenMS gives any analyser a "TOF Total Path Length".
+        types = [f"{term.get('accession')} {term.get('name')}" for term in terms if not term.get("value")]
+        labels.append(analyser_named(" ".join(types)))
     return labels[-1] if labels else ""
 
 
@@ -82,13 +84,14 @@ class _SpectrumElement:
     def __init__(self, element: Element, groups: Groups, place: Place) -> None:
         self.element, self.groups, self.place = element, groups, place
         self.notes: list[str] = []
+        self.user_params = {p.get("name", "").lower(): p.get("value", "") for p in element.iter("userParam")}
         self.arrays = [(array, self.params(array)) for array in element.iter("binaryDataArray")]
 
     def scan(self, index: int, analysers: dict[str | None, str]) -> Scan:
         # Writers disagree on whether a term belongs to the spectrum or to its scan.
         first = next(self.element.iter("scan"), Element("scan"))
         params = self.params(first) | self.params(self.element)
-        scan_filter = _value(params, FILTER_STRING) or ""
+        scan_filter = _value(params, FILTER_STRING) or self.user_params.get("filter string", "")
         precursors = list(self.element.iter("precursor"))
         level = self.place.integer(_value(params, MS_LEVEL), "MS level")
         if level is None:
@@ -201,7 +204,7 @@ class _SpectrumElement:
 
     def mobility_range(self, params: Params) -> tuple[float, float] | None:
         """Return the limits that the file states, or else those of the points."""
-        stated = {param.get("name"): param.get("value") for param in self.element.iter("userParam")}
+        stated = self.user_params
         low, high = (
             self.place.number(stated.get(f"ion mobility {end} limit") or _value(params, term), "ion mobility")
             for end, term in (("lower", LOWEST_MOBILITY), ("upper", HIGHEST_MOBILITY))

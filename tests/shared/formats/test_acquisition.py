@@ -20,6 +20,16 @@ def test_mzml_analyser_is_the_filters_or_else_the_configurations_last(tmp_path):
     assert [s.analyser for s in read(save(tmp_path, text))] == ["Orbitrap", "TOF", "ion trap", "Astral"]
 
 
+def test_mzml_analyser_as_openms_writes_it(tmp_path):
+    path_length = cv(1000022, 0, 'name="TOF Total Path Length"')
+    text = mzml(
+        spectrum(),
+        spectrum(terms='<userParam name="filter string" value="ITMS + c NSI d Full ms2"/>'),
+        head=f'<instrumentConfiguration id="i"><analyzer>{path_length}</analyzer></instrumentConfiguration>',
+    ).replace("<run>", '<run defaultInstrumentConfigurationRef="i">')
+    assert [s.analyser for s in read(save(tmp_path, text))] == ["", "ion trap"]
+
+
 def test_mzxml_analyser(tmp_path):
     instruments = "".join(
         f'<msInstrument msInstrumentID="{n}"><msMassAnalyzer value="{name}"/></msInstrument>'
