@@ -63,6 +63,8 @@ def load_runs(paths: list[Path], settings: SearchSettings, progress: Progress) -
     facts, odds = [], []
     for run, path in enumerate(paths):
         stream = read_run(path, skips, "" if half_width == math.inf else _NO_PRECURSOR)
+        if half_width == math.inf:  # One open search finds all the ions that a scan selected.
+            stream = (spectrum for spectrum in stream if spectrum.mz_share[0] == -math.inf)
         while chunk := list(islice(stream, _READ_AT_ONCE)):
             spool.append(table := spectra_table(chunk, half_width, settings.peaks_per_window))
             odds.append(sharpness(table.peak_offsets, table.mz, table.intensity))
@@ -104,9 +106,11 @@ def precursor_window(spectrum: Spectrum, half_width: float | None) -> tuple[floa
         return -math.inf, math.inf
     if half_width is None and spectrum.isolation:
         low, high = spectrum.isolation
-        return min(low - ISOTOPE_STEP, selected - 0.05), max(high, selected + 0.05)
-    reach = half_width or DEFAULT_HALF_WINDOW
-    return selected - reach, selected + reach
+        low, high = min(low - ISOTOPE_STEP, selected - 0.05), max(high, selected + 0.05)
+    else:
+        reach = half_width or DEFAULT_HALF_WINDOW
+        low, high = selected - reach, selected + reach
+    return max(low, spectrum.mz_share[0]), min(high, spectrum.mz_share[1])
 
 
 def spectra_table(spectra: Sequence[Spectrum], half_width: float | None, peaks_per_window: int) -> Spectra:

@@ -1,6 +1,7 @@
 """Residual spectra: what the accepted components leave, for another search or for alignment."""
 
 from collections.abc import Iterator
+from itertools import groupby
 
 import numpy as np
 
@@ -25,10 +26,14 @@ def _residuals(outcome: Outcome) -> Iterator[Spectrum]:
     runs, accepted = outcome.runs, outcome.findings.components[outcome.accepted]
     depth = np.zeros(len(runs.spectra), np.int64)
     np.maximum.at(depth, accepted["spectrum"], accepted["rank"] + 1)
-    for row in np.flatnonzero(depth):
-        peaks = slice(*runs.spectra.peak_offsets[row : row + 2])
-        owners = outcome.findings.owners[peaks]
-        if (left := (owners == 0) | (owners > depth[row])).any():
+    # A scan with several selected ions was searched once for each.
+    for _, same_scan in groupby(np.flatnonzero(depth).tolist(), lambda row: (runs.run[row], runs.index[row])):
+        left = np.ones(1, np.bool_)
+        for row in same_scan:
+            peaks = slice(*runs.spectra.peak_offsets[row : row + 2])
+            owners = outcome.findings.owners[peaks]
+            left = left & ((owners == 0) | (owners > depth[row]))
+        if left.any():
             mz, time = float(runs.precursor_mz[row]), float(runs.retention_time[row])
             yield Spectrum(
                 runs.native_ids[row],

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import mixsplit
 from mixsplit import dispatch
 from mixsplit.errors import ExecutionError
-from mixsplit.example import msp_entry, simulate_ion, write_example
+from mixsplit.example import msp_entry, simulate_ion, simulate_peaks, write_example
 from mixsplit.execution import LocalExecutor, run_task
 from mixsplit.formats.runs import read_run
 from mixsplit.skips import Skips
@@ -192,3 +192,24 @@ def test_a_malformed_task_never_reaches_a_kernel(folder, damage):
 
     with pytest.raises(ExecutionError, match="malformed"):
         mixsplit.search(folder / "small/run.mzML", folder / "1.mixlib", executor=Damaging())
+
+
+@pytest.mark.parametrize("window", ["auto", "300", "open"])
+def test_each_selected_ion_of_a_scan_is_found_once(tmp_path, window):
+    rng = np.random.default_rng(8)
+    ions = [simulate_ion(rng, "P") for _ in range(300)]
+    (tmp_path / "library.msp").write_text("".join(map(msp_entry, ions)))
+    with (tmp_path / "run.mgf").open("w") as run:
+        for number, pair in enumerate(zip(ions[:30], ions[30:60], strict=True)):
+            print("BEGIN IONS", f"TITLE={number}", *(f"PEPMASS={ion.mz}" for ion in pair), sep="\n", file=run)
+            for peak in zip(*simulate_peaks(rng, [(ion, 1.0) for ion in pair]), strict=True):
+                print(*peak, file=run)
+            print("END IONS", file=run)
+    found = search(tmp_path, "library.msp", "run.mgf", window=window, fdr=0.05)
+    matches = found.to_pandas().value_counts(["spectrum_id", "sequence"])
+    assert {
+        matches.get((str(number % 30), ion.peptide.sequence)) for number, ion in enumerate(ions[:60])
+    } == {1}
+    found.write_residuals(tmp_path / "left.mgf")
+    assert len(list(read_run(tmp_path / "left.mgf", Skips()))) == 30
+    assert len(search(tmp_path, "library.msp", "left.mgf", window="open", fdr=0.1)) == 0
