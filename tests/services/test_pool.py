@@ -95,7 +95,7 @@ def test_a_batch_that_crashes_once_is_done_again(pool, tmp_path):
     ("act", "starts", "told"),
     [
         ("die", 3, r"crashed 3 times: .*SIGKILL"),
-        ("raise", 3, "crashed 3 times: MemoryError: too much"),
+        ("raise", 3, "crashed 3 times: MemoryError: out of memory; reduce"),
         ("refuse", 1, "was refused: this makes no sense"),
         ("answer badly", 1, "was refused: a message cannot be sent: a key is not a string"),
     ],

@@ -6,7 +6,7 @@ import pytest
 from mixsplit.database import candidates
 from mixsplit.database.candidates import CO_ISOLATED, SELECTED, filter_peptides
 from mixsplit.fragments import ion_label
-from mixsplit.known import KnownPeptide, known_entries
+from mixsplit.known import KnownPeptide, predicted_known
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.intensities import learn_intensities, prior_intensities
 from mixsplit.loading import spectra_table
@@ -109,7 +109,7 @@ def test_the_shortlists_depend_on_neither_blocks_nor_shards(indexes, monkeypatch
 
 def predicted(sequences, charge, model):
     known = [KnownPeptide(0, Peptide(sequence), charge, 0.0) for sequence in sequences]
-    return known_entries(known, Alphabet(), model)
+    return predicted_known(known, Alphabet(), model)
 
 
 def weights_by_label(sequence, charge, model):
