@@ -19,10 +19,10 @@ import numpy as np
 import pandas as pd
 
 import mixsplit
-from mixsplit.formats.mgf import write_mgf
-from mixsplit.formats.runs import read_run
-from mixsplit.skips import Skips
-from mixsplit.spectrum import Peaks
+from mixsplit.formats.runs.mgf import write_mgf
+from mixsplit.formats.runs.registry import read_run
+from mixsplit.runtime.skips import Skips
+from mixsplit.spectra.spectrum import Peaks
 
 REFERENCE = Path(__file__).resolve().parents[2] / "shared"
 SETS = ("iontrap", "orbitrap")

@@ -22,12 +22,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from mixsplit.chemistry.peptide import AMMONIA, CARBON_MONOXIDE, ISOTOPE_STEP, PROTON, WATER
 from mixsplit.formats.fasta import read_fasta
-from mixsplit.formats.runs import read_run
-from mixsplit.identified import confident_hits, match_identifications
-from mixsplit.peptide import AMMONIA, CARBON_MONOXIDE, ISOTOPE_STEP, PROTON, WATER
-from mixsplit.skips import Skips
-from mixsplit.spectrum import Peaks
+from mixsplit.formats.results.locating import confident_hits, match_identifications
+from mixsplit.formats.runs.registry import read_run
+from mixsplit.runtime.skips import Skips
+from mixsplit.spectra.spectrum import Peaks
 from tests.planted import save_fasta, save_run
 from tests.support import REFERENCE, SCRIPTS
 

@@ -19,9 +19,9 @@ import pandas as pd
 
 import mixsplit
 from mixsplit.formats.fasta import read_fasta
-from mixsplit.formats.mgf import write_mgf
-from mixsplit.formats.runs import read_run
-from mixsplit.skips import Skips
+from mixsplit.formats.runs.mgf import write_mgf
+from mixsplit.formats.runs.registry import read_run
+from mixsplit.runtime.skips import Skips
 
 DATA = Path(__file__).resolve().parents[2] / "shared/data"
 HEK, HUMAN = sorted(DATA.glob("hek/hek?.mzML")), DATA / "fasta/human.fasta.gz"

@@ -12,10 +12,10 @@ import numpy as np
 from scipy import stats
 
 from benchmarks.msplit import TOLERANCES, load, ranked
-from mixsplit.engine import Batch, split_spectra
+from mixsplit.engine.mixgf.generating import tail_probability
+from mixsplit.engine.mixgf.probabilities import make_scoring, score_peptide
+from mixsplit.engine.tasks import Batch, split_spectra
 from mixsplit.library.entries import Entries
-from mixsplit.mixgf.generating import tail_probability
-from mixsplit.mixgf.probabilities import make_scoring, score_peptide
 
 LEVELS = (0.1, 0.01, 0.001)
 SPECTRA, PEPTIDES_EACH, PAIRS = 40, 300, 40

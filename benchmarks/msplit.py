@@ -13,17 +13,17 @@ from pathlib import Path
 import numpy as np
 
 import mixsplit
+from mixsplit.chemistry.tolerance import Tolerance
+from mixsplit.engine.mixture.filter import BY_PROJECTED_COSINE, filter_shard
+from mixsplit.engine.mixture.matching import match_candidates
+from mixsplit.engine.mixture.pairs import best_pairs
 from mixsplit.library.shards import SpectrumShard, cut_shards
 from mixsplit.library.store import open_library
-from mixsplit.loading import load_runs
-from mixsplit.mixture.filter import BY_PROJECTED_COSINE, filter_shard
-from mixsplit.mixture.matching import match_candidates
-from mixsplit.mixture.pairs import best_pairs
-from mixsplit.probing import accuracy_of
-from mixsplit.progress import silent
-from mixsplit.queries import prepare_queries
+from mixsplit.run.loading import load_runs
+from mixsplit.run.probing import accuracy_of
+from mixsplit.runtime.progress import silent
 from mixsplit.searching import starting_parameters
-from mixsplit.tolerance import Tolerance
+from mixsplit.spectra.queries import prepare_queries
 
 MIXTURES = Path(__file__).resolve().parents[2] / "shared/data/mixtures"
 TOLERANCES = {"iontrap": Tolerance(da=0.5), "orbitrap": Tolerance(da=0.02)}

@@ -21,15 +21,15 @@ from pathlib import Path
 import numpy as np
 
 from mixsplit import NetworkSettings, spectral_network
-from mixsplit.formats.libraries import read_library
-from mixsplit.formats.mgf import write_mgf
-from mixsplit.formats.tsv import write_tsv
-from mixsplit.modifications import build_peptide
-from mixsplit.network.identify import read_search
-from mixsplit.network.tables import tag_table
-from mixsplit.peptide import AMMONIA, CARBON_MONOXIDE, WATER
-from mixsplit.skips import Skips
-from mixsplit.spectrum import Spectrum
+from mixsplit.chemistry.modifications import build_peptide
+from mixsplit.chemistry.peptide import AMMONIA, CARBON_MONOXIDE, WATER
+from mixsplit.formats.libraries.registry import read_library
+from mixsplit.formats.results.tsv import write_tsv
+from mixsplit.formats.runs.mgf import write_mgf
+from mixsplit.network.results.tables import tag_table
+from mixsplit.network.sequencing.identify import read_search
+from mixsplit.runtime.skips import Skips
+from mixsplit.spectra.spectrum import Spectrum
 
 REFERENCE = Path(__file__).resolve().parents[2] / "shared"
 ION_TRAP = NetworkSettings(fragment_tolerance="0.5Da")

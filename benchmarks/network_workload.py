@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from mixsplit.modifications import build_peptide
-from mixsplit.network.residues import SHARES
-from mixsplit.peptide import PROTON, WATER, Peptide
+from mixsplit.chemistry.modifications import build_peptide
+from mixsplit.chemistry.peptide import PROTON, WATER, Peptide
+from mixsplit.network.pairs.residues import SHARES
 
 LETTERS = np.array(list(SHARES))
 FREQUENCIES = np.array(list(SHARES.values())) / sum(SHARES.values())

@@ -13,10 +13,10 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from mixsplit.formats.idxml_reader import read_idxml
-from mixsplit.formats.idxml_writer import Rows, Search, write_idxml
-from mixsplit.modifications import parse_peptide
-from mixsplit.skips import Skips
+from mixsplit.chemistry.modifications import parse_peptide
+from mixsplit.formats.results.idxml_reader import read_idxml
+from mixsplit.formats.results.idxml_writer import Rows, Search, write_idxml
+from mixsplit.runtime.skips import Skips
 
 ROWS, META, REPEATS = 30_000, 35, 3
 

@@ -13,9 +13,9 @@ from tempfile import TemporaryDirectory
 
 from pyteomics import mgf
 
-from mixsplit.formats.libraries import export_library, read_library
-from mixsplit.formats.peak_block import peak_lines
-from mixsplit.skips import Skips
+from mixsplit.formats.libraries.peak_block import peak_lines
+from mixsplit.formats.libraries.registry import export_library, read_library
+from mixsplit.runtime.skips import Skips
 
 
 def write_mgf(path, entries):

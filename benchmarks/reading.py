@@ -22,8 +22,8 @@ TINY_MGF = "BEGIN IONS\n100.5 1\nEND IONS\n"
 
 def mixsplit(folder):
     from mixsplit.errors import InputError
-    from mixsplit.formats.runs import read_run
-    from mixsplit.skips import Skips
+    from mixsplit.formats.runs.registry import read_run
+    from mixsplit.runtime.skips import Skips
 
     def count(path):
         try:

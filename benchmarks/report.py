@@ -2,7 +2,7 @@
 
     python -m benchmarks.report [SPECTRA]
 
-The HEK runs of ``../shared`` are searched, and the outcome is repeated up to SPECTRA (100,000) spectra.
+The HEK runs of ``../shared`` are searched, and the experiment is repeated up to SPECTRA (100,000) spectra.
 The second case repeats a simulated search in which over half of the spectra are mixtures.
 """
 
@@ -15,7 +15,7 @@ from pathlib import Path
 import mixsplit
 from mixsplit_plugin.report import write_report
 from tests.browser import chromium
-from tests.outcomes import simulated_search, tiled
+from tests.experiments import simulated_search, tiled
 from tests.support import reference
 
 UNTIL_DRAWN = """
@@ -40,7 +40,7 @@ def page_milliseconds(driver):
 
 
 def measure(name, result, count, path):
-    large = mixsplit.SearchResult(tiled(result._outcome, count))
+    large = mixsplit.SearchResult(tiled(result._experiment, count))
     start = time.process_time()
     write_report(large, path)
     seconds = time.process_time() - start
@@ -53,7 +53,7 @@ def measure(name, result, count, path):
             marks.append(page_milliseconds(driver))
         listed = driver.execute_script("return spectra.length")
     times = [later - earlier for earlier, later in pairwise(marks)]
-    mixtures = (large._outcome.verdicts == 2).sum()
+    mixtures = (large._experiment.verdicts == 2).sum()
     cells = [name, f"{mixtures:,}", f"{listed:,}", f"{path.stat().st_size / 1e6:.1f}", f"{seconds:.1f}"]
     print("|", " | ".join([*cells, *(f"{milliseconds:.0f}" for milliseconds in times)]), "|")
 

@@ -19,8 +19,8 @@ import psutil
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 import mixsplit
-from mixsplit.folders import cache_folder
 from mixsplit.library.store import open_library
+from mixsplit.runtime.folders import cache_folder
 from mixsplit_services import WorkerPool
 from tests.cluster import MIXSPLIT, Cluster, reserved_port, wait_for
 

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from mixsplit.batch import Parameters
+from mixsplit.chemistry.tolerance import Tolerance
+from mixsplit.engine.ion_model import prior_model
+from mixsplit.engine.parameters import Parameters
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.entries import Entries
 from mixsplit.library.manifest import ShardInfo
 from mixsplit.library.shards import SpectrumShard
-from mixsplit.loading import spectra_table
-from mixsplit.mixgf.ion_model import prior_model
-from mixsplit.probing import accuracy_of
-from mixsplit.queries import prepare_queries
-from mixsplit.spectrum import Peaks, Spectrum
-from mixsplit.tolerance import Tolerance
+from mixsplit.run.loading import spectra_table
+from mixsplit.run.probing import accuracy_of
+from mixsplit.spectra.queries import prepare_queries
+from mixsplit.spectra.spectrum import Peaks, Spectrum
 
 MASSES = Alphabet().masses
 

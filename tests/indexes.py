@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 import mixsplit
+from mixsplit.chemistry.peptide import Peptide
 from mixsplit.library.intensities import prior_intensities
 from mixsplit.library.store import open_library
-from mixsplit.peptide import Peptide
 from tests.planted import save_fasta
 
 PLAIN = {"fixed_modifications": ["none"], "variable_modifications": ["none"]}

@@ -7,8 +7,8 @@ from contextlib import closing
 
 import numpy as np
 
-from mixsplit.formats.libraries import read_library
-from mixsplit.skips import Skips
+from mixsplit.formats.libraries.registry import read_library
+from mixsplit.runtime.skips import Skips
 
 PEAKS = [(147.1128, 1200.5), (262.1397, 30.0), (375.2238, 999.25)]
 # ProForma, charge, precursor m/z, proteins, is_decoy, retention time

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mixsplit.formats.mgf import write_mgf
-from mixsplit.fragments import RESIDUE_FREQUENCIES
-from mixsplit.peptide import PROTON, RESIDUE_MASSES, WATER
-from mixsplit.spectrum import Peaks, Spectrum
+from mixsplit.chemistry.fragments import RESIDUE_FREQUENCIES
+from mixsplit.chemistry.peptide import PROTON, RESIDUE_MASSES, WATER
+from mixsplit.formats.runs.mgf import write_mgf
+from mixsplit.spectra.spectrum import Peaks, Spectrum
 
 MASSES = RESIDUE_MASSES | {"C": RESIDUE_MASSES["C"] + 57.021464}
 

@@ -5,8 +5,8 @@ import zlib
 
 import numpy as np
 
-from mixsplit.formats.runs import read_run
-from mixsplit.skips import Skips
+from mixsplit.formats.runs.registry import read_run
+from mixsplit.runtime.skips import Skips
 
 MGF = """BEGIN IONS
 TITLE=Café µ; a=b

@@ -11,9 +11,9 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from mixsplit.outputs import atomic
-from mixsplit.peptide import PROTON, WATER
-from mixsplit.progress import Progress, silent
+from mixsplit.chemistry.peptide import PROTON, WATER
+from mixsplit.formats.outputs import atomic
+from mixsplit.runtime.progress import Progress, silent
 from mixsplit.unrestricted.ladders import NAT
 from mixsplit.unrestricted.peptides import Fragment, Reading
 from mixsplit.unrestricted.result import AlignResult, Reported, reported_alignments

@@ -8,8 +8,8 @@ from typing import Any
 import click
 
 from mixsplit import MixSplitError, __version__
-from mixsplit.guards import shortages_explained, tidy_stop
-from mixsplit.options import Option
+from mixsplit.runtime.guards import shortages_explained, tidy_stop
+from mixsplit.runtime.options import Option
 from mixsplit_plugin.command import Call, Command, ExecutionSettings, Port
 from mixsplit_plugin.commands import COMMANDS, hosts
 from mixsplit_plugin.commands.example import example

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Generic, Literal, TypeVar
 
-from mixsplit.options import Settings, option
-from mixsplit.outputs import check_outputs, protect_source, together
-from mixsplit.progress import Progress
+from mixsplit.formats.outputs import check_outputs, protect_source, together
+from mixsplit.runtime.options import Settings, option
+from mixsplit.runtime.progress import Progress
 
 if TYPE_CHECKING:
-    from mixsplit.execution import Executor
+    from mixsplit.runtime.execution import Executor
 
 S = TypeVar("S", bound=Settings)
 BROKER_VARIABLE = "MIXSPLIT_BROKER"
@@ -89,7 +89,7 @@ class Call(Generic[S]):
             with WorkerPool(url, patience=where.patience, batch_deadline=where.batch_deadline) as pool:
                 yield pool
         else:
-            from mixsplit.execution import LocalExecutor
+            from mixsplit.runtime.execution import LocalExecutor
 
             yield LocalExecutor(where.threads)
 

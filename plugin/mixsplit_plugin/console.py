@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from mixsplit.progress import Progress, silent
+from mixsplit.runtime.progress import Progress, silent
 
 LOGGERS = ("mixsplit", "mixsplit_services", "mixsplit_plugin")
 

@@ -97,21 +97,21 @@ class Broker:
 
     def probe(self) -> None:
         """Raise ExecutionError, within a few seconds, unless the server answers and lets us in."""
-        outcome: list[Exception | None] = []
+        ending: list[Exception | None] = []
 
         def ping() -> None:
             try:
                 with self.client(CONNECT_SECONDS) as client:
                     client.ping()
-                outcome.append(None)
+                ending.append(None)
             except Exception as error:
-                outcome.append(error)
+                ending.append(error)
 
         # Looking up a host name obeys no socket timeout, so the wait is bounded from outside.
         thread = threading.Thread(target=ping, daemon=True)
         thread.start()
         thread.join(_PROBE_SECONDS)
-        error = outcome[0] if outcome else TimeoutError("no answer")
+        error = ending[0] if ending else TimeoutError("no answer")
         if error:
             raise self.failure(error) from None
 

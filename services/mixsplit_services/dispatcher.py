@@ -166,13 +166,13 @@ class Dispatcher:
         self._idle_since = None
         if (order := self._open.get(reply.ticket)) is None:
             return
-        if reply.outcome == "done":
+        if reply.ending == "done":
             self._journal.write(order.place, reply.body)
             order.result, order.batch = reply.body, b""
             del self._open[order.ticket]
             return
         cause = reply.body.decode(errors="replace")
-        if reply.outcome == "refused":
+        if reply.ending == "refused":
             raise ExecutionError(f"{order.label} was refused: {cause}")
         order.crashes += 1
         if order.crashes >= MAX_CRASHES:

@@ -7,8 +7,8 @@ from types import TracebackType
 from typing import Self
 
 from mixsplit.errors import ExecutionError, SettingsError
-from mixsplit.execution import Message, Sharded, Task
-from mixsplit.folders import cache_folder
+from mixsplit.runtime.execution import Message, Sharded, Task
+from mixsplit.runtime.folders import cache_folder
 from mixsplit_services.app import MAX_DEADLINE
 from mixsplit_services.broker import Broker
 from mixsplit_services.dispatcher import Dispatcher, Order

@@ -8,9 +8,9 @@ from typing import Any, Literal, get_args
 import msgpack
 import numpy as np
 
-from mixsplit.arrays import Array
 from mixsplit.errors import ExecutionError
-from mixsplit.execution import Message, Task
+from mixsplit.runtime.arrays import Array
+from mixsplit.runtime.execution import Message, Task
 from mixsplit_services.queues import Queue
 
 MAX_BYTES = 256 * 2**20
@@ -21,7 +21,7 @@ _ARRAY_HEAD = struct.Struct("<2sB")  # the type, such as f4, and the number of a
 _TYPES = {code.encode(): np.dtype(f"<{code}") for code in "b1 i1 i2 i4 i8 u1 u2 u4 u8 f2 f4 f8".split()}  # noqa: SIM905
 _SCALARS = (type(None), bool, int, float, str, bytes, np.ndarray)
 
-Outcome = Literal["done", "refused", "crashed"]
+Ending = Literal["done", "refused", "crashed"]
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Reply:
     """
 
     ticket: str
-    outcome: Outcome
+    ending: Ending
     body: bytes
 
 
@@ -80,16 +80,16 @@ def unpack_task(data: bytes, served: list[Queue]) -> Task:
 
 def pack_reply(reply: Reply) -> bytes:
     """Return a reply as one line, and then its body."""
-    return f"{reply.ticket} {reply.outcome}\n".encode() + reply.body
+    return f"{reply.ticket} {reply.ending}\n".encode() + reply.body
 
 
 def unpack_reply(data: bytes) -> Reply:
     """Undo `pack_reply`."""
     head, _, body = data.partition(b"\n")
     ticket, _, word = head[:200].decode(errors="replace").partition(" ")
-    for outcome in get_args(Outcome):
-        if word == outcome:
-            return Reply(ticket, outcome, body)
+    for ending in get_args(Ending):
+        if word == ending:
+            return Reply(ticket, ending, body)
     raise ExecutionError("a worker's reply is malformed")
 
 

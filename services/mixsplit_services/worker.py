@@ -23,14 +23,14 @@ from celery.exceptions import SecurityWarning
 from celery.worker import state
 
 from mixsplit.errors import ExecutionError, MixSplitError
-from mixsplit.execution import Sharded, available_threads, run_task
+from mixsplit.runtime.execution import Sharded, available_threads, run_task
 from mixsplit_services import mailbox
 from mixsplit_services.app import TASK_NAME, App
 from mixsplit_services.broker import CONNECT_SECONDS, Broker
 from mixsplit_services.presence import BEAT_SECONDS, Card, Presence
 from mixsplit_services.queues import ANY, Queue
 from mixsplit_services.status import describe
-from mixsplit_services.wire import Outcome, Reply, pack, pack_reply, unpack_task
+from mixsplit_services.wire import Ending, Reply, pack, pack_reply, unpack_task
 
 T = TypeVar("T")
 _TRIES = 4
@@ -108,10 +108,10 @@ class _Bench:
             cause = str(exception).partition(" Job:")[0].replace("Worker exited", "its process ended")
         self._fail(task_id, "crashed", cause)
 
-    def _fail(self, ticket: str, outcome: Outcome, cause: str) -> None:
+    def _fail(self, ticket: str, ending: Ending, cause: str) -> None:
         cause = cause[:_CAUSE_LENGTH]
-        log.warning("Batch %s %s: %s", ticket, "was refused" if outcome == "refused" else outcome, cause)
-        self._reply(Reply(ticket, outcome, f"{cause} (worker {self._card.name})".encode(errors="replace")))
+        log.warning("Batch %s %s: %s", ticket, "was refused" if ending == "refused" else ending, cause)
+        self._reply(Reply(ticket, ending, f"{cause} (worker {self._card.name})".encode(errors="replace")))
 
     def _reply(self, reply: Reply) -> None:
         self._persist(lambda: mailbox.answer(self._client, reply.ticket, pack_reply(reply)))

@@ -15,8 +15,8 @@ from mixsplit.version import __version__
 if TYPE_CHECKING:
     from mixsplit.library.sources import build_library
     from mixsplit.network.build import spectral_network
-    from mixsplit.network.result import NetworkResult
-    from mixsplit.results import SearchResult
+    from mixsplit.network.results.result import NetworkResult
+    from mixsplit.results.search_result import SearchResult
     from mixsplit.searching import search
     from mixsplit.unrestricted.aligning import align
     from mixsplit.unrestricted.result import AlignResult
@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 # These pull in NumPy and numba, so they load on first use and `--help` stays quick.
 _LAZY: dict[str, str] = {
     "AlignResult": "mixsplit.unrestricted.result",
-    "NetworkResult": "mixsplit.network.result",
-    "SearchResult": "mixsplit.results",
+    "NetworkResult": "mixsplit.network.results.result",
+    "SearchResult": "mixsplit.results.search_result",
     "align": "mixsplit.unrestricted.aligning",
     "build_library": "mixsplit.library.sources",
     "search": "mixsplit.searching",

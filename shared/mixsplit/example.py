@@ -5,12 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from mixsplit.arrays import Floats
+from mixsplit.chemistry.fragments import RESIDUE_FREQUENCIES
+from mixsplit.chemistry.peptide import ISOTOPE_STEP, PROTON, WATER, Modification, Peptide
 from mixsplit.errors import OutputError
-from mixsplit.fragments import RESIDUE_FREQUENCIES
-from mixsplit.outputs import StrPath, atomic, together
-from mixsplit.peptide import ISOTOPE_STEP, PROTON, WATER, Modification, Peptide
-from mixsplit.spectrum import Peaks
+from mixsplit.formats.outputs import atomic, together
+from mixsplit.runtime.arrays import Floats
+from mixsplit.runtime.paths import StrPath
+from mixsplit.spectra.spectrum import Peaks
 
 _CARBAMIDOMETHYL = Modification(57.021464, "Carbamidomethyl", 4)
 _HALF_ISOLATION = 2.0

@@ -7,29 +7,31 @@ from functools import partial
 
 import numpy as np
 
-from mixsplit.batch import MAX_CANDIDATES, Parameters, Spectra
-from mixsplit.calibration import calibrate
+from mixsplit.chemistry.fragments import RESIDUE_FREQUENCIES
 from mixsplit.confidence.learner import helper_process, helper_would_pay
-from mixsplit.dispatch import Job, run_job
+from mixsplit.engine.findings import Findings
+from mixsplit.engine.ion_model import prior_model
+from mixsplit.engine.parameters import MAX_CANDIDATES, Parameters
 from mixsplit.errors import EmptyInputError, SettingsError
-from mixsplit.execution import Executor, LocalExecutor, available_threads
-from mixsplit.findings import Findings
-from mixsplit.formats.runs import run_format
+from mixsplit.experiment.experiment import Experiment, conclude
+from mixsplit.formats.runs.registry import run_format
 from mixsplit.formats.text import open_file
-from mixsplit.fragments import RESIDUE_FREQUENCIES
-from mixsplit.guards import guarded
-from mixsplit.known import KnownPeptide, known_entries
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.entries import Entries
 from mixsplit.library.manifest import PEPTIDES, Manifest
-from mixsplit.library.sources import Paths, library_for_search, path_list, warn_of_unused
+from mixsplit.library.sources import library_for_search, warn_of_unused
 from mixsplit.library.store import Library
-from mixsplit.loading import Runs, load_runs
-from mixsplit.mixgf.ion_model import prior_model
-from mixsplit.outcome import Outcome, conclude
-from mixsplit.probing import COARSE_PROBE, FirstPass, accuracy_of
-from mixsplit.progress import Progress, silent
-from mixsplit.results import SearchResult
+from mixsplit.results.search_result import SearchResult
+from mixsplit.run.calibration import calibrate
+from mixsplit.run.dispatch import Job, run_job
+from mixsplit.run.loading import Runs, load_runs
+from mixsplit.run.probing import COARSE_PROBE, FirstPass, accuracy_of
+from mixsplit.run.upstream import read_upstream
+from mixsplit.run.upstream_peptides import UpstreamPeptide, upstream_entries
+from mixsplit.runtime.execution import Executor, LocalExecutor, available_threads
+from mixsplit.runtime.guards import guarded
+from mixsplit.runtime.paths import Paths, path_list
+from mixsplit.runtime.progress import Progress, silent
 from mixsplit.settings import (
     INDEX_BREADTH,
     DigestionSettings,
@@ -37,7 +39,7 @@ from mixsplit.settings import (
     SearchSettings,
     parse_tolerance,
 )
-from mixsplit.upstream import read_upstream
+from mixsplit.spectra.table import Spectra
 
 
 @guarded
@@ -83,8 +85,8 @@ def search(
         open_file(path).close()
     relabel = None
     if library_paths and fasta_paths:
-        from mixsplit.database.mapping import map_findings
-        from mixsplit.database.proteome import read_proteome
+        from mixsplit.library.fasta.mapping import map_findings
+        from mixsplit.library.fasta.proteome import read_proteome
 
         relabel = partial(map_findings, executor=executor, proteome=read_proteome(fasta_paths))
     building = LibrarySettings(seed=settings.seed, **settings.digestion())
@@ -100,8 +102,8 @@ def search(
         executor.check(built)
         loaded = load_runs(run_paths, settings, progress)
         upstream = read_upstream(path_list(ids), loaded, settings)
-        outcome = search_runs(loaded, built, upstream.known, settings, executor, progress, relabel)
-        return SearchResult(outcome, upstream)
+        experiment = search_runs(loaded, built, upstream.peptides, settings, executor, progress, relabel)
+        return SearchResult(experiment, upstream)
 
 
 def _with_digestion_of(manifest: Manifest, settings: SearchSettings) -> SearchSettings:
@@ -115,9 +117,10 @@ def _with_digestion_of(manifest: Manifest, settings: SearchSettings) -> SearchSe
 
 
 def search_runs(
-    runs: Runs, library: Library, known: list[KnownPeptide], settings: SearchSettings, executor: Executor,
-    progress: Progress, relabel: Callable[[Entries, Alphabet, Library], Entries] | None = None,
-) -> Outcome:  # fmt: skip
+    runs: Runs, library: Library, upstream: list[UpstreamPeptide], settings: SearchSettings,
+    executor: Executor, progress: Progress,
+    relabel: Callable[[Entries, Alphabet, Library], Entries] | None = None,
+) -> Experiment:  # fmt: skip
     """Calibrate on a sample, search every spectrum, and assess what was found.
 
     ``relabel`` may give the entries that were found other accessions.
@@ -130,23 +133,26 @@ def search_runs(
         family = np.zeros(len(sample), np.int64)
         return run("Calibrating", Job(sample, [parameters], family, Entries.of(), family[:0]))
 
-    known = sorted(known, key=lambda one: one.spectrum)
+    upstream = sorted(upstream, key=lambda one: one.spectrum)
     alphabet = library.alphabet
-    alphabet.encode([one.peptide for one in known])
+    alphabet.encode([one.peptide for one in upstream])
     start = starting_parameters(library, alphabet, settings)
     is_index = library.manifest.kind == PEPTIDES
-    letters = alphabet.letters if is_index or known else None
+    letters = alphabet.letters if is_index or upstream else None
     first_pass = FirstPass(runs, start, parse_tolerance(settings.fragment_tolerance), search_sample, is_index)
     lessons = calibrate(first_pass, settings.recalibrate, letters)
-    family, known_in = lessons.family[runs.analyser], np.array([one.spectrum for one in known], np.int64)
+    family, upstream_in = (
+        lessons.family[runs.analyser],
+        np.array([one.spectrum for one in upstream], np.int64),
+    )
     models = [parameters.intensity_model for parameters in lessons.parameters]
-    entries = known_entries(known, alphabet, models, family[known_in])
-    found = run("Searching", Job(runs.spectra, lessons.parameters, family, entries, known_in))
+    entries = upstream_entries(upstream, alphabet, models, family[upstream_in])
+    found = run("Searching", Job(runs.spectra, lessons.parameters, family, entries, upstream_in))
     if relabel:
         progress("Mapping peptides to proteins", 0, None)
         found = dataclasses.replace(found, entries=relabel(found.entries, alphabet, library))
     progress("Estimating error rates", 0, None)
-    return conclude(settings, library.manifest, alphabet, runs, lessons.calibrations, found, known)
+    return conclude(settings, library.manifest, alphabet, runs, lessons.calibrations, found, upstream)
 
 
 def starting_parameters(library: Library, alphabet: Alphabet, settings: SearchSettings) -> Parameters:

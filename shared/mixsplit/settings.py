@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from mixsplit.enzymes import TRYPSIN, find_enzyme
+from mixsplit.chemistry.enzymes import TRYPSIN, find_enzyme
+from mixsplit.chemistry.limits import MAX_INDEXED_CHARGE, MAX_PEPTIDE_LENGTH
+from mixsplit.chemistry.modifications import ModificationRule, parse_rule
+from mixsplit.chemistry.tolerance import Tolerance
 from mixsplit.errors import SettingsError
-from mixsplit.limits import MAX_INDEXED_CHARGE, MAX_PEPTIDE_LENGTH
-from mixsplit.modifications import ModificationRule, parse_rule
-from mixsplit.options import Settings, option
-from mixsplit.tolerance import Tolerance
+from mixsplit.runtime.options import Settings, option
 
 DEFAULT_HALF_WINDOW = 1.5
 """Half width in m/z that ``window="auto"`` uses where a file gives no isolation window."""

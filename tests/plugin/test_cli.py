@@ -96,7 +96,7 @@ def test_help_imports_nothing_heavy():
 def test_compiling_is_announced_once_and_cached_outside_the_install(tmp_path):
     code = (
         "from mixsplit_plugin.console import show_log; show_log(); "
-        "from mixsplit.mixgf.ion_model import rank_class; print(rank_class(6))"
+        "from mixsplit.engine.ion_model import rank_class; print(rank_class(6))"
     )
     first, second = (run(sys.executable, "-c", code, env={"MIXSPLIT_CACHE": str(tmp_path)}) for _ in range(2))
     assert (first.stdout, second.stdout, second.stderr) == ("2\n", "2\n", "")

@@ -14,7 +14,7 @@ import pytest
 import mixsplit
 from mixsplit_plugin.commands import COMMANDS
 from mixsplit_plugin.topp.tool import EXIT_CODES
-from tests.outcomes import simulated_search
+from tests.experiments import simulated_search
 from tests.support import PROJECT, program, reference, run
 
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]

@@ -3,7 +3,7 @@
 import pytest
 
 import mixsplit
-from mixsplit.modifications import parse_peptide
+from mixsplit.chemistry.modifications import parse_peptide
 from tests.support import reference
 
 

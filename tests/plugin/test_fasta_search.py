@@ -138,8 +138,8 @@ def test_the_command_and_the_node_agree(example, tmp_path):
 def test_a_library_search_loads_nothing_of_the_fasta_search(example):
     code = "import mixsplit, sys; mixsplit.search(*sys.argv[1:]); print(*sys.modules)"
     modules = run(sys.executable, "-c", code, example.run, example.library).stdout.split()
-    assert "mixsplit.engine" in modules
-    assert "mixsplit.database" not in modules
+    assert "mixsplit.engine.tasks" in modules
+    assert "mixsplit.library.fasta.index" not in modules
 
 
 def test_ion_trap_runs_of_albumin():

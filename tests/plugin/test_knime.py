@@ -7,8 +7,8 @@ import pytest
 from lxml import etree
 
 from mixsplit.errors import OutputError
-from mixsplit.formats.idxml_reader import read_idxml
-from mixsplit.skips import Skips
+from mixsplit.formats.results.idxml_reader import read_idxml
+from mixsplit.runtime.skips import Skips
 from mixsplit_plugin.commands import COMMANDS
 from mixsplit_plugin.topp.knime import export_plugin
 from tests.support import PROJECT, SCRIPTS, program, run

@@ -7,10 +7,10 @@ import pytest
 from click.testing import CliRunner
 from lxml import etree
 
-from mixsplit.formats.libraries import read_library
+from mixsplit.chemistry.modifications import parse_peptide
+from mixsplit.formats.libraries.registry import read_library
 from mixsplit.library.store import open_library
-from mixsplit.modifications import parse_peptide
-from mixsplit.skips import Skips
+from mixsplit.runtime.skips import Skips
 from mixsplit_plugin.cli import cli
 from tests.library_files import MSP, write
 from tests.support import read_tsv, reference, run

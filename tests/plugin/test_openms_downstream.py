@@ -9,8 +9,8 @@ import pytest
 from lxml import etree
 
 from mixsplit import SearchSettings, search
-from mixsplit.formats.idxml_reader import read_idxml
-from mixsplit.skips import Skips
+from mixsplit.formats.results.idxml_reader import read_idxml
+from mixsplit.runtime.skips import Skips
 from tests.openms_support import load_idxml, topp
 from tests.support import read_tsv, reference, run
 

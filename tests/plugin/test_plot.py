@@ -10,11 +10,11 @@ from matplotlib.image import imread
 
 import mixsplit
 from mixsplit import MixSplitError
-from mixsplit.mirror import outcome_mirrors
-from mixsplit.redraw import Choice, redraw
+from mixsplit.results.mirror import experiment_mirrors
+from mixsplit.results.redraw import Choice, redraw
 from mixsplit_plugin.cli import cli
+from tests.experiments import simulated_search
 from tests.mutation import mutated
-from tests.outcomes import simulated_search
 
 TITLE = '=$x^$ <b>&"\\alpha scan={}'
 
@@ -46,13 +46,13 @@ def texts(path):
 
 def test_the_figure_shows_what_the_report_shows(search, frame, caplog):
     folder, result = search
-    outcome = result._outcome
+    experiment = result._experiment
     for title in frame[(frame.run == "b.mgf") & (frame.verdict == "mixture")].spectrum_id.unique()[:3]:
         drawn = redraw(
             folder / "result.tsv", folder / "b.mgf", [folder / "library.mixlib"], Choice(title)
         ).mirrors
-        shown = outcome_mirrors(
-            outcome, np.flatnonzero(outcome.accepted & (outcome.columns["spectrum_id"] == title))
+        shown = experiment_mirrors(
+            experiment, np.flatnonzero(experiment.accepted & (experiment.columns["spectrum_id"] == title))
         )
         assert drawn.peptides == shown.peptides
         np.testing.assert_allclose(drawn.spectra.mz, shown.spectra.mz, rtol=2e-7)

@@ -9,11 +9,11 @@ from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.ui import Select, WebDriverWait
 
 from mixsplit import SearchResult
-from mixsplit.mirror import outcome_mirrors
+from mixsplit.results.mirror import experiment_mirrors
 from mixsplit_plugin.report import packing, write_report
 from mixsplit_plugin.report.style import COLOURS
 from tests.browser import chromium, requests
-from tests.outcomes import simulated_search, tiled
+from tests.experiments import simulated_search, tiled
 
 TITLE = "</script><!--<img src=x.png>&amp;{{{{1}}}} é scan={}"
 PROTEIN = "<i>P{}&lt"
@@ -98,14 +98,14 @@ def test_counts_agree_with_the_table(visit, report, result):
 
 
 def test_a_click_draws_that_row(visit, report, result):
-    page, outcome = visit(report), result._outcome
+    page, experiment = visit(report), result._experiment
     page.wait_for_plot()
     title = TITLE.format(page.column("Spectrum")[3][0].rpartition("=")[2])
     page.one("#spectra-list tbody tr:nth-child(4)").click()
     page.wait_for_plot(f"{title} ")
 
-    mirrors = outcome_mirrors(
-        outcome, np.flatnonzero(outcome.accepted & (outcome.columns["spectrum_id"] == title))
+    mirrors = experiment_mirrors(
+        experiment, np.flatnonzero(experiment.accepted & (experiment.columns["spectrum_id"] == title))
     )
     assert page.each(".ladder") == [peptide.sequence for peptide in mirrors.peptides]
     ions = mirrors.ions[mirrors.ions["peak"] >= 0]
@@ -175,7 +175,7 @@ def test_users_text_stays_text(visit, report):
 
 def test_a_large_search_is_cut_and_says_so(visit, result, tmp_path, monkeypatch):
     monkeypatch.setattr(packing, "SPECTRA_BYTES", 1_000_000)
-    write_report(SearchResult(tiled(result._outcome, 5000)), tmp_path / "large.html")
+    write_report(SearchResult(tiled(result._experiment, 5000)), tmp_path / "large.html")
     assert 900_000 < (tmp_path / "large.html").stat().st_size < 1_300_000
     page = visit(tmp_path / "large.html")
     listed, total = re.search(r"lists ([\d,]+) of ([\d,]+)\s+mixtures", page.one("#partial").text).groups()
@@ -189,11 +189,11 @@ def test_a_large_search_is_cut_and_says_so(visit, result, tmp_path, monkeypatch)
 
 @pytest.mark.parametrize("singles", [True, False])
 def test_a_search_without_mixtures(visit, result, tmp_path, singles):
-    outcome = result._outcome
-    accepted = outcome.accepted & (outcome.columns["component"] == 1) & singles
-    columns = {**outcome.columns, "verdict": np.full(len(accepted), "single", object)}
+    experiment = result._experiment
+    accepted = experiment.accepted & (experiment.columns["component"] == 1) & singles
+    columns = {**experiment.columns, "verdict": np.full(len(accepted), "single", object)}
     poor = dataclasses.replace(
-        outcome, accepted=accepted, columns=columns, verdicts=outcome.verdicts.clip(max=singles)
+        experiment, accepted=accepted, columns=columns, verdicts=experiment.verdicts.clip(max=singles)
     )
     write_report(SearchResult(poor), tmp_path / "poor.html")
     page = visit(tmp_path / "poor.html")

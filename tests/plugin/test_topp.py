@@ -10,8 +10,8 @@ import pytest
 from lxml import etree
 
 from mixsplit import errors
-from mixsplit.options import Settings, option
-from mixsplit.outputs import atomic
+from mixsplit.formats.outputs import atomic
+from mixsplit.runtime.options import Settings, option
 from mixsplit_plugin.command import Command, Port
 from mixsplit_plugin.commands import COMMANDS
 from mixsplit_plugin.console import LOGGERS

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from mixsplit.errors import ExecutionError
-from mixsplit.execution import Task
+from mixsplit.runtime.execution import Task
 from mixsplit_services import WorkerPool, dispatcher
 from mixsplit_services.app import App, TicketSender
 from mixsplit_services.broker import Broker
@@ -166,7 +166,7 @@ def test_workers_refuse_batches_that_are_not_theirs(cluster, batch, told):
     sender.send(ticket, ANY, 60)
     reply = unpack_reply(mailbox.take(20))
     sender.close()
-    assert (reply.ticket, reply.outcome) == (ticket, "refused")
+    assert (reply.ticket, reply.ending) == (ticket, "refused")
     assert told in reply.body.decode()
 
 

@@ -11,8 +11,8 @@ import pytest
 
 import mixsplit
 from mixsplit.example import write_example
-from mixsplit.folders import cache_folder
 from mixsplit.library.store import open_library
+from mixsplit.runtime.folders import cache_folder
 from mixsplit_services import WorkerPool
 from tests.cluster import MIXSPLIT, PASSWORD, Cluster, reserved_port, wait_for
 from tests.support import read_tsv, run

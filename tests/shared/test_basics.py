@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mixsplit import SearchSettings, SettingsError
-from mixsplit.batch import Spectra
-from mixsplit.formats.tsv import write_tsv
-from mixsplit.outputs import atomic, together
-from mixsplit.tables import spooled
-from mixsplit.tolerance import Tolerance
+from mixsplit.chemistry.tolerance import Tolerance
+from mixsplit.formats.outputs import atomic, together
+from mixsplit.formats.results.tsv import write_tsv
+from mixsplit.runtime.tables import spooled
+from mixsplit.spectra.table import Spectra
 from tests.engine_support import random_spectra
 from tests.support import read_tsv
 

@@ -8,12 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mixsplit
-from mixsplit import dispatch
 from mixsplit.errors import ExecutionError
 from mixsplit.example import msp_entry, simulate_ion, simulate_peaks, write_example
-from mixsplit.execution import LocalExecutor, run_task
-from mixsplit.formats.runs import read_run
-from mixsplit.skips import Skips
+from mixsplit.formats.runs.registry import read_run
+from mixsplit.run import dispatch
+from mixsplit.runtime.execution import LocalExecutor, run_task
+from mixsplit.runtime.skips import Skips
 from tests.support import read_tsv
 
 
@@ -61,7 +61,7 @@ def test_the_planted_peptides_are_found_at_a_true_error_rate(folder, result):
 
 
 def test_the_first_pass_measures_the_simulated_instrument(result):
-    (calibration,) = result._outcome.calibrations
+    (calibration,) = result._experiment.calibrations
     assert 15 <= calibration.tolerance.ppm <= 30
     assert calibration.shift.fragments.at(np.array(1000.0)) == pytest.approx(0.002, abs=3e-4)
     assert calibration.shift.precursor_ppm == pytest.approx(1, abs=0.3)
@@ -109,7 +109,7 @@ def test_several_libraries_and_runs_make_one_search(folder, result, tmp_path):
 
 
 def test_titles_are_no_evidence(folder, tmp_path):
-    from mixsplit.formats.mgf import write_mgf
+    from mixsplit.formats.runs.mgf import write_mgf
 
     write_mgf(tmp_path / "a.mgf", read_run(folder / "small/run.mzML", Skips()))
     (tmp_path / "b.mgf").write_text((tmp_path / "a.mgf").read_text().replace("TITLE=scan=", "TITLE=DECOY_"))
@@ -178,7 +178,7 @@ DAMAGE = {
     "order": lambda m: m["spectra"].update(mz=m["spectra"]["mz"][::-1].copy()),
     "alphabet": lambda m: m["parameters"].update(residue_masses=np.ones(2), residue_shares=np.ones(2)),
     "candidates": lambda m: m["parameters"].update(candidates=10**9),
-    "missing": lambda m: m.pop("known"),
+    "missing": lambda m: m.pop("upstream"),
 }
 
 

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 
 import click
 
-from mixsplit.outputs import check_outputs
-from mixsplit.skips import Skips
+from mixsplit.formats.outputs import check_outputs
+from mixsplit.runtime.skips import Skips
 from mixsplit.version import __version__
 from mixsplit_plugin.commands.inspect import PATH
 from mixsplit_plugin.console import one_line, progress_bars
 
 if TYPE_CHECKING:
-    from mixsplit.spectrum import LibraryEntry
+    from mixsplit.spectra.spectrum import LibraryEntry
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ def export(library: Path, output: Path, decoys: bool) -> None:
 
     LIBRARY is a built library, or any library file to convert. A final .gz packs the output.
     """
-    from mixsplit.formats.libraries import export_library, read_library
+    from mixsplit.formats.libraries.registry import export_library, read_library
     from mixsplit.library.decoys import ENOUGH_DECOYS
     from mixsplit.library.store import is_library, open_library
 

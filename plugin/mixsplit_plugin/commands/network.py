@@ -5,8 +5,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mixsplit.errors import OutputError
+from mixsplit.formats.outputs import check_outputs, together
 from mixsplit.network.settings import NetworkSettings
-from mixsplit.outputs import check_outputs, together
 from mixsplit_plugin.command import Call, Command, Port
 from mixsplit_plugin.commands.library import FASTA_FORMATS, RUN_FORMATS
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from mixsplit.errors import OutputError
-from mixsplit.outputs import check_outputs
+from mixsplit.formats.outputs import check_outputs
 from mixsplit_plugin.commands.inspect import PATH
 from mixsplit_plugin.console import one_line, progress_bars
 
@@ -50,7 +50,7 @@ def plot(
         raise OutputError(output, "its name must end in .svg, .png or .pdf")
     check_outputs([output], [table, run, *library])
 
-    from mixsplit.redraw import Choice, redraw
+    from mixsplit.results.redraw import Choice, redraw
     from mixsplit_plugin.report.figure import write_figure
 
     with progress_bars() as progress:

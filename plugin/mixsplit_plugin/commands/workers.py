@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from mixsplit.errors import SettingsError
-from mixsplit.progress import silent
+from mixsplit.runtime.progress import silent
 from mixsplit.settings import LibrarySettings
 from mixsplit_plugin.command import BROKER_VARIABLE
 from mixsplit_plugin.commands.inspect import PATH, parse_shards

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from mixsplit.network.shifts import Shift
+from mixsplit.network.pairs.shifts import Shift
 from mixsplit_plugin.network_report.layout import WIDTH
 
 HEIGHT, LEFT, RIGHT, TOP, BOTTOM = 380.0, 52.0, WIDTH - 16, 130.0, 336.0

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import coo_array, csgraph
 
-from mixsplit.arrays import Floats, Ints
+from mixsplit.runtime.arrays import Floats, Ints
 
 WIDTH = 1080.0
 EDGE_LENGTH = 42.0

@@ -8,12 +8,13 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from mixsplit.arrays import Array
-from mixsplit.formats.xml_text import legal
-from mixsplit.network.network import Network
-from mixsplit.network.result import NetworkResult
-from mixsplit.network.tables import Columns, node_table, pair_table
-from mixsplit.outputs import StrPath, atomic
+from mixsplit.formats.outputs import atomic
+from mixsplit.formats.results.xml_text import legal
+from mixsplit.network.results.network import Network
+from mixsplit.network.results.result import NetworkResult
+from mixsplit.network.results.tables import Columns, node_table, pair_table
+from mixsplit.runtime.arrays import Array
+from mixsplit.runtime.paths import StrPath
 from mixsplit.version import __version__
 from mixsplit_plugin.network_report import histogram, layout
 

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from mixsplit.guards import guarded
-from mixsplit.outputs import StrPath
+from mixsplit.runtime.guards import guarded
+from mixsplit.runtime.paths import StrPath
 
 if TYPE_CHECKING:
     from mixsplit import SearchResult
@@ -16,4 +16,4 @@ def write_report(result: "SearchResult", path: StrPath) -> None:
     """Write a search's report: one HTML page that works offline."""
     from mixsplit_plugin.report.search import write_search_report
 
-    write_search_report(path, result._outcome)
+    write_search_report(path, result._experiment)

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator, PercentFormatter
 
-from mixsplit.arrays import Bools, Floats
-from mixsplit.mirror import outcome_mirrors
-from mixsplit.outcome import Outcome, accept_at
+from mixsplit.experiment.experiment import Experiment, accept_at
+from mixsplit.results.mirror import experiment_mirrors
+from mixsplit.runtime.arrays import Bools, Floats
 from mixsplit_plugin.report.style import COLOURS, INK, MUTED, house_style, svg_text
 
 FIRST, LATER, PEPTIDES = COLOURS[:3]
@@ -33,33 +33,33 @@ class Chart:
     svg: Markup
 
 
-def search_charts(outcome: Outcome) -> list[Chart]:
+def search_charts(experiment: Experiment) -> list[Chart]:
     """Return the charts, in the page's order."""
-    columns, accepted = outcome.columns, outcome.accepted
+    columns, accepted = experiment.columns, experiment.accepted
     is_first, is_ours = columns["component"] == 1, columns["source"] != "upstream"
-    first_passes = (columns["q_value"] <= accept_at(outcome.settings))[
+    first_passes = (columns["q_value"] <= accept_at(experiment.settings))[
         np.arange(len(is_first)) - columns["component"] + 1
     ]
     errors = columns["precursor_error_ppm"][accepted & is_first]
     errors = errors[np.isfinite(errors)]
     reach = max(6 * float(np.median(np.abs(errors))), 2.0) if len(errors) else 0.0
     is_near = np.abs(errors) <= reach
-    corrected = "after recalibration" if outcome.settings.recalibrate else "without recalibration"
+    corrected = "after recalibration" if experiment.settings.recalibrate else "without recalibration"
     drawings: list[tuple[str, str, Callable[[Axes], bool]]] = [
         (
             "Scores of first components",
             "Where matches are wrong, targets and decoys should lie on top of each other.",
-            lambda axes: _scores(axes, outcome, is_first & is_ours, FIRST),
+            lambda axes: _scores(axes, experiment, is_first & is_ours, FIRST),
         ),
         (
             "Scores of later components",
             "In spectra whose first component passes. These have a score and an FDR of their own.",
-            lambda axes: _scores(axes, outcome, ~is_first & is_ours & first_passes, LATER),
+            lambda axes: _scores(axes, experiment, ~is_first & is_ours & first_passes, LATER),
         ),
         (
             "Identifications against FDR",
             "Targets up to each q-value. Distinct peptides are counted by their own q-value.",
-            lambda axes: _identifications(axes, outcome),
+            lambda axes: _identifications(axes, experiment),
         ),
         (
             "Abundance of later components",
@@ -70,7 +70,7 @@ def search_charts(outcome: Outcome) -> list[Chart]:
             "Fragment mass errors",
             f"The {_STRONGEST} strongest library peaks of accepted components (a sample, if there are over "
             f"{ERROR_SAMPLE:,}), {corrected}. The axis spans the tolerance.",
-            lambda axes: _fragment_errors(axes, outcome),
+            lambda axes: _fragment_errors(axes, experiment),
         ),
         (
             "Precursor mass errors",
@@ -121,11 +121,11 @@ def _histograms(
     axes.set_xlim(edges[0], edges[-1])
 
 
-def _scores(axes: Axes, outcome: Outcome, rows: Bools, colour: str) -> bool:
-    score, is_decoy = outcome.columns["score"][rows], outcome.columns["is_decoy"][rows]
+def _scores(axes: Axes, experiment: Experiment, rows: Bools, colour: str) -> bool:
+    score, is_decoy = experiment.columns["score"][rows], experiment.columns["is_decoy"][rows]
     if not len(score):
         return False
-    passing = score[outcome.accepted[rows]]
+    passing = score[experiment.accepted[rows]]
     low, high = np.percentile(score, [0.5, 99.5])
     low, high = low - 0.1, max(high, passing.min() if len(passing) else high) + 0.1
     edges = np.linspace(low, high, _BINS + 1)
@@ -138,7 +138,7 @@ def _scores(axes: Axes, outcome: Outcome, rows: Bools, colour: str) -> bool:
         axes.xaxis.set_minor_locator(NullLocator())
     _histograms(axes, {"Targets": (score[~is_decoy], colour), "Decoys": (score[is_decoy], DECOY)}, edges)
     if len(passing):
-        _mark_fdr(axes, passing.min(), f"{100 * accept_at(outcome.settings):g}% FDR")
+        _mark_fdr(axes, passing.min(), f"{100 * accept_at(experiment.settings):g}% FDR")
     axes.set(xlabel="Score", ylabel="Components")
     return True
 
@@ -147,8 +147,8 @@ def _mark_fdr(axes: Axes, x: float, label: str | None) -> None:
     axes.axvline(x, color=INK, linewidth=0.7, linestyle=(0, (3, 2)), label=label)
 
 
-def _identifications(axes: Axes, outcome: Outcome) -> bool:
-    columns, fdr = outcome.columns, accept_at(outcome.settings)
+def _identifications(axes: Axes, experiment: Experiment) -> bool:
+    columns, fdr = experiment.columns, accept_at(experiment.settings)
     is_target, is_first = ~columns["is_decoy"], columns["component"] == 1
     peptide_q = dict(zip(columns["peptide"][is_target], columns["peptide_q_value"][is_target], strict=True))
     levels = np.linspace(0, min(max(0.05, 2 * fdr), 1), 501)
@@ -175,14 +175,14 @@ def _alphas(axes: Axes, alpha: Floats) -> bool:
     return bool(len(alpha))
 
 
-def _fragment_errors(axes: Axes, outcome: Outcome) -> bool:
-    tolerance, is_first, errors = outcome.widest_tolerance, outcome.columns["component"] == 1, []
+def _fragment_errors(axes: Axes, experiment: Experiment) -> bool:
+    tolerance, is_first, errors = experiment.widest_tolerance, experiment.columns["component"] == 1, []
     for kind in (is_first, ~is_first):
-        rows = np.flatnonzero(outcome.accepted & kind)
+        rows = np.flatnonzero(experiment.accepted & kind)
         if not len(rows):
             errors.append(np.empty(0))
             continue
-        mirrors = outcome_mirrors(outcome, rows[:: -(-len(rows) // ERROR_SAMPLE)])
+        mirrors = experiment_mirrors(experiment, rows[:: -(-len(rows) // ERROR_SAMPLE)])
         ions = mirrors.ions
         rank = np.arange(len(ions)) - np.searchsorted(ions["component"], ions["component"])
         ions = ions[(rank < _STRONGEST) & (ions["fitted"] > 0) & (ions["peak"] >= 0)]

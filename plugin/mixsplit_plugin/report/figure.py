@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from mixsplit.arrays import Floats
-from mixsplit.mirror import ISOTOPE, MAIN, IonName, Mirrors
-from mixsplit.outputs import atomic
-from mixsplit.peptide import Peptide
-from mixsplit.redraw import Redrawn
+from mixsplit.chemistry.peptide import Peptide
+from mixsplit.formats.outputs import atomic
+from mixsplit.results.mirror import ISOTOPE, MAIN, IonName, Mirrors
+from mixsplit.results.redraw import Redrawn
+from mixsplit.runtime.arrays import Floats
 from mixsplit_plugin.console import one_line
 from mixsplit_plugin.report.style import COLOURS, MUTED, UNEXPLAINED, house_style, svg_text
 

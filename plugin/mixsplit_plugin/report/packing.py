@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from jinja2.utils import htmlsafe_json_dumps
 
-from mixsplit.arrays import Array, Ints, ragged_take
-from mixsplit.mirror import Mirrors, component_notes, outcome_mirrors
-from mixsplit.outcome import Outcome
+from mixsplit.experiment.experiment import Experiment
+from mixsplit.results.mirror import Mirrors, component_notes, experiment_mirrors
+from mixsplit.runtime.arrays import Array, Ints, ragged_take
 
 SPECTRA_BYTES = 15_000_000
 MOST_SPECTRA = 10_000
@@ -30,16 +30,16 @@ class Listing:
     blocks: list[str] = field(default_factory=list)
 
 
-def list_spectra(outcome: Outcome, wanted: Ints) -> Listing:
+def list_spectra(experiment: Experiment, wanted: Ints) -> Listing:
     """Pack identified spectra, in the order given, until the page is full."""
-    shown = np.flatnonzero(outcome.accepted | (outcome.columns["source"] == "upstream"))
-    spectrum = outcome.findings.components["spectrum"][shown]
-    offsets = np.searchsorted(spectrum, np.arange(len(outcome.verdicts) + 1))
+    shown = np.flatnonzero(experiment.accepted | (experiment.columns["source"] == "upstream"))
+    spectrum = experiment.findings.components["spectrum"][shown]
+    offsets = np.searchsorted(spectrum, np.arange(len(experiment.verdicts) + 1))
     listing, size, wanted = Listing(), 0, wanted[:MOST_SPECTRA]
     for start in range(0, len(wanted), SPECTRA_PER_BLOCK):
         spectra = wanted[start : start + SPECTRA_PER_BLOCK]
         bounds, places = ragged_take(offsets, spectra)
-        block = compact_json(_block(outcome, spectra, shown[places], bounds))
+        block = compact_json(_block(experiment, spectra, shown[places], bounds))
         if (size := size + len(block)) > SPECTRA_BYTES:
             break
         listing.spectra += spectra.tolist()
@@ -62,15 +62,15 @@ def rounded(values: Array, digits: int = 3) -> list[float | None]:
     return [float(f"{v:.{digits}g}") if abs(v) < np.inf else None for v in values.tolist()]
 
 
-def _block(outcome: Outcome, spectra: Ints, rows: Ints, bounds: Ints) -> dict[str, Any]:
+def _block(experiment: Experiment, spectra: Ints, rows: Ints, bounds: Ints) -> dict[str, Any]:
     """Return the table's columns as plain lists, and the plots' as packed ones; `data.js` reads both."""
-    runs, columns, mirrors = outcome.runs, outcome.columns, outcome_mirrors(outcome, rows)
+    runs, columns, mirrors = experiment.runs, experiment.columns, experiment_mirrors(experiment, rows)
     names, name_of = mirrors.names()
     distinct = {name: number for number, name in enumerate(dict.fromkeys(names))}
     return {
         "run": runs.run[spectra].tolist(),
         "id": [shortened(runs.native_ids[spectrum]) for spectrum in spectra],
-        "isMixture": (outcome.verdicts[spectra] > 1).astype(int).tolist(),
+        "isMixture": (experiment.verdicts[spectra] > 1).astype(int).tolist(),
         "minutes": rounded(runs.retention_time[spectra] / 60, 5),
         "precursor": rounded(runs.precursor_mz[spectra], 8),
         "bounds": bounds.tolist(),

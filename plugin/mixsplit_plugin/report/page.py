@@ -8,7 +8,8 @@ from importlib.resources import files
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from mixsplit.outputs import StrPath, atomic
+from mixsplit.formats.outputs import atomic
+from mixsplit.runtime.paths import StrPath
 from mixsplit.version import __version__
 
 _PACKAGE = "mixsplit_plugin.report"

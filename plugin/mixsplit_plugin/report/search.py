@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from mixsplit.arrays import Array, Ints
+from mixsplit.experiment.experiment import Experiment, accept_at
 from mixsplit.library.manifest import PEPTIDES
-from mixsplit.options import Option
-from mixsplit.outcome import Outcome, accept_at
-from mixsplit.outputs import StrPath
-from mixsplit.rollup import peptide_table
-from mixsplit.summary import summary_lines
+from mixsplit.results.rollup import peptide_table
+from mixsplit.results.summary import summary_lines
+from mixsplit.runtime.arrays import Array, Ints
+from mixsplit.runtime.options import Option
+from mixsplit.runtime.paths import StrPath
 from mixsplit_plugin.report import packing
 from mixsplit_plugin.report.charts import search_charts
 from mixsplit_plugin.report.packing import compact_json, list_spectra, rounded, shortened
@@ -21,48 +21,48 @@ PEPTIDES_BYTES = 2_000_000
 _SCRIPTS = ("data.js", "table.js", "mirror.js", "report.js")
 
 
-def write_search_report(path: StrPath, outcome: Outcome) -> None:
+def write_search_report(path: StrPath, experiment: Experiment) -> None:
     """Write the page."""
-    peptides, best = peptide_table(outcome, np.flatnonzero(outcome.accepted))
+    peptides, best = peptide_table(experiment, np.flatnonzero(experiment.accepted))
     only_mixed = np.flatnonzero(peptides["mixture_matches"] == peptides["matches"])
     is_only_later = peptides["later_matches"] == peptides["matches"]
     only_mixed = only_mixed[np.argsort(~is_only_later[only_mixed], kind="stable")]
-    best_spectra = outcome.findings.components["spectrum"][best[only_mixed]]
-    listing = list_spectra(outcome, _by_priority(outcome.verdicts, best_spectra))
+    best_spectra = experiment.findings.components["spectrum"][best[only_mixed]]
+    listing = list_spectra(experiment, _by_priority(experiment.verdicts, best_spectra))
     places = {spectrum: place for place, spectrum in enumerate(listing.spectra)}
     peptide_rows = _peptide_rows(peptides, only_mixed, [places.get(s) for s in best_spectra.tolist()])
 
-    has_proteins = any(outcome.columns["proteins"][outcome.accepted])
+    has_proteins = any(experiment.columns["proteins"][experiment.accepted])
     write_page(
         path,
         "search.html",
         _SCRIPTS,
-        fdr=f"{100 * accept_at(outcome.settings):g}%",
-        total=_by_verdict(outcome.verdicts),
-        listed=_by_verdict(outcome.verdicts[listing.spectra]),
+        fdr=f"{100 * accept_at(experiment.settings):g}%",
+        total=_by_verdict(experiment.verdicts),
+        listed=_by_verdict(experiment.verdicts[listing.spectra]),
         peptides={
             "all": len(best),
-            "passing": (peptides["q_value"] <= accept_at(outcome.settings)).sum(),
+            "passing": (peptides["q_value"] <= accept_at(experiment.settings)).sum(),
             "only_mixed": len(only_mixed),
             "only_later": is_only_later.sum(),
             "listed": len(peptide_rows),
         },
-        summary=summary_lines(outcome)[1:],  # the tiles tell the first line
-        runs=_run_rows(outcome),
-        charts=search_charts(outcome),
+        summary=summary_lines(experiment)[1:],  # the tiles tell the first line
+        runs=_run_rows(experiment),
+        charts=search_charts(experiment),
         has_proteins=has_proteins,
-        manifest=outcome.manifest,
-        settings=outcome.settings,
-        options=_options_in_effect(outcome),
-        has_upstream=(outcome.columns["source"] == "upstream").any(),
-        tolerance=outcome.tolerances_used,
+        manifest=experiment.manifest,
+        settings=experiment.settings,
+        options=_options_in_effect(experiment),
+        has_upstream=(experiment.columns["source"] == "upstream").any(),
+        tolerance=experiment.tolerances_used,
         longest_text=packing.LONGEST_TEXT,
         blocks=listing.blocks,
         data={
-            "runs": outcome.runs.names,
+            "runs": experiment.runs.names,
             "peptides": peptide_rows,
             "hasProteins": has_proteins,
-            "errorUnit": "ppm" if outcome.widest_tolerance.ppm else "Da",
+            "errorUnit": "ppm" if experiment.widest_tolerance.ppm else "Da",
             "mzStep": packing.MZ_STEP,
             "heightStep": packing.HEIGHT_STEP,
             "colours": {"components": COLOURS, "ink": INK, "muted": MUTED, "unexplained": UNEXPLAINED},
@@ -70,10 +70,10 @@ def write_search_report(path: StrPath, outcome: Outcome) -> None:
     )
 
 
-def _options_in_effect(outcome: Outcome) -> list[Option]:
+def _options_in_effect(experiment: Experiment) -> list[Option]:
     """Return the search's settings, less those of digestion if nothing was digested."""
-    unused = () if outcome.manifest.kind == PEPTIDES else outcome.settings.digestion()
-    return [option for option in outcome.settings.options() if option.name not in unused]
+    unused = () if experiment.manifest.kind == PEPTIDES else experiment.settings.digestion()
+    return [option for option in experiment.settings.options() if option.name not in unused]
 
 
 def _by_verdict(verdicts: Ints) -> dict[str, int]:
@@ -112,8 +112,8 @@ def _peptide_rows(table: dict[str, Array], chosen: Ints, places: list[int | None
     return rows
 
 
-def _run_rows(outcome: Outcome) -> list[dict[str, Any]]:
-    runs = outcome.runs
+def _run_rows(experiment: Experiment) -> list[dict[str, Any]]:
+    runs = experiment.runs
     return [
-        {"name": name, **_by_verdict(outcome.verdicts[runs.run == n])} for n, name in enumerate(runs.names)
+        {"name": name, **_by_verdict(experiment.verdicts[runs.run == n])} for n, name in enumerate(runs.names)
     ]

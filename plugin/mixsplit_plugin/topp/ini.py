@@ -10,8 +10,8 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from mixsplit.errors import InputError, SettingsError
-from mixsplit.formats.xml_text import escape
-from mixsplit.options import Value
+from mixsplit.formats.results.xml_text import escape
+from mixsplit.runtime.options import Value
 from mixsplit.version import __version__
 from mixsplit_plugin.command import Command
 from mixsplit_plugin.topp.parameters import CATEGORY, Parameter, Values, parameters, spell
@@ -77,7 +77,7 @@ def _item(parameter: Parameter, value: Value) -> Iterator[str]:
 
 def read_ini(path: Path, tool: str, instance: int) -> dict[str, list[str]]:
     """Return what an INI or CTD sets for one instance of a tool, as words by parameter name."""
-    from mixsplit.formats.markup import read_records  # It brings NumPy, which writing does without.
+    from mixsplit.formats.runs.markup import read_records  # It brings NumPy, which writing does without.
 
     trees = [element for _, element in read_records(path, ["PARAMETERS"], [])]
     if not trees:

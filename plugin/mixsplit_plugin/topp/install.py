@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mixsplit.errors import MixSplitError, OutputError
-from mixsplit.outputs import atomic, together
+from mixsplit.formats.outputs import atomic, together
 from mixsplit_plugin.commands import COMMANDS
 from mixsplit_plugin.topp.launchers import MARK, MODULE, shell_launcher
 from mixsplit_plugin.topp.parameters import CATEGORY

@@ -7,7 +7,7 @@ from importlib.metadata import distribution
 from pathlib import Path
 
 from mixsplit.errors import OutputError
-from mixsplit.outputs import atomic, together
+from mixsplit.formats.outputs import atomic, together
 from mixsplit.version import __version__
 from mixsplit_plugin.commands import COMMANDS
 from mixsplit_plugin.topp.ini import ctd_text

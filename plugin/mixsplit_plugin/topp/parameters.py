@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from mixsplit.errors import SettingsError
-from mixsplit.options import Option, Settings, Value, option
+from mixsplit.runtime.options import Option, Settings, Value, option
 from mixsplit_plugin.command import Command, ExecutionSettings, Port
 
 CATEGORY = "Identification"

@@ -13,9 +13,10 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from mixsplit import errors
-from mixsplit.guards import shortages_explained, tidy_stop
-from mixsplit.options import Value
-from mixsplit.outputs import atomic, file_identity, protect_source
+from mixsplit.formats.outputs import atomic, protect_source
+from mixsplit.runtime.guards import shortages_explained, tidy_stop
+from mixsplit.runtime.options import Value
+from mixsplit.runtime.paths import file_identity
 from mixsplit_plugin.command import Call, Command, ExecutionSettings
 from mixsplit_plugin.commands import COMMANDS
 from mixsplit_plugin.console import LOGGERS, one_line, progress_bars, show_log

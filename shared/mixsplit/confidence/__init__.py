@@ -1,1 +1,1 @@
-"""From scores to error rates: rescoring, q-values and PEPs."""
+"""Statistics on plain arrays: rescoring, q-values, PEPs and protein groups."""

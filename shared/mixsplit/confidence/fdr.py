@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mixsplit.arrays import Bools, Floats, Ints
 from mixsplit.confidence.learner import falling_fit
+from mixsplit.runtime.arrays import Bools, Floats, Ints
 
 GATES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 

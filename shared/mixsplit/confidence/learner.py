@@ -19,7 +19,7 @@ from typing import IO
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from mixsplit.arrays import Array, Bools, Floats
+from mixsplit.runtime.arrays import Array, Bools, Floats
 
 REGULARISATION = 0.05
 _searches = count()

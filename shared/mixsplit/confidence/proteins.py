@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mixsplit.arrays import Bools, Floats, Ints
 from mixsplit.confidence.fdr import q_values
 from mixsplit.formats.fasta import is_decoy_accession
+from mixsplit.runtime.arrays import Bools, Floats, Ints
 
 NO_GROUP = -1
 _SEPARATORS = re.compile(r"[_\-:|#.]+")

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mixsplit.arrays import Bools, Floats, Ints
 from mixsplit.confidence.fdr import q_values
 from mixsplit.confidence.learner import logistic_weights
+from mixsplit.runtime.arrays import Bools, Floats, Ints
 
 FOLDS = 3
 DRAWS = 3

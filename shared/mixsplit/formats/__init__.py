@@ -1,1 +1,1 @@
-"""File formats: one module each, and one registry each for runs and for libraries."""
+"""One module for each file format, and outputs that appear whole or not at all."""

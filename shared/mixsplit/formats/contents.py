@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mixsplit.errors import EmptyInputError, InputError, UnreadableInputError
-from mixsplit.formats.assay_tables import is_assay_table
-from mixsplit.formats.runs import RUN_FORMATS
+from mixsplit.formats.libraries.assay_tables import is_assay_table
+from mixsplit.formats.runs.registry import RUN_FORMATS
 from mixsplit.formats.text import read_head, read_head_text
 
 

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 from mixsplit.errors import EmptyInputError, InputError
 from mixsplit.formats.text import Block, quote, read_blocks
-from mixsplit.outputs import StrPath
-from mixsplit.skips import Skips
-from mixsplit.spectrum import Protein
+from mixsplit.runtime.paths import StrPath
+from mixsplit.runtime.skips import Skips
+from mixsplit.spectra.spectrum import Protein
 
 log = logging.getLogger(__name__)
 

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mixsplit import limits
-from mixsplit.arrays import Array, Floats
-from mixsplit.compiled import as_bool, as_int, lean
+from mixsplit.chemistry import limits
 from mixsplit.errors import InputError
 from mixsplit.formats.text import Block, quote
-from mixsplit.outputs import StrPath
-from mixsplit.spectrum import Peaks
+from mixsplit.runtime.arrays import Array, Floats
+from mixsplit.runtime.compiled import as_bool, as_int, lean
+from mixsplit.runtime.paths import StrPath
+from mixsplit.spectra.spectrum import Peaks
 
 _TAB, _NEWLINE, _SPACE, _QUOTE, _HASH, _OPEN, _CLOSE = b'\t\n "#()'
 _PLUS, _COMMA, _MINUS, _POINT, _ZERO, _NINE, _COLON, _SEMICOLON = b"+,-.09:;"

@@ -17,10 +17,10 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from mixsplit import limits
-from mixsplit.arrays import Bools
+from mixsplit.chemistry import limits
 from mixsplit.errors import EmptyInputError, InputError, MissingInputError, UnreadableInputError
-from mixsplit.outputs import StrPath
+from mixsplit.runtime.arrays import Bools
+from mixsplit.runtime.paths import StrPath
 
 CHUNK_BYTES = 2**18
 _MARKS = (

@@ -1,1 +1,1 @@
-"""Spectral libraries: annotation, consensus, decoys and the on-disk store."""
+"""Search spaces and their store."""

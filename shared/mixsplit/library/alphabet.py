@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from mixsplit.arrays import Array, Floats, Ints, offsets_of
+from mixsplit.chemistry.peptide import RESIDUE_MASSES, Modification, Peptide
 from mixsplit.errors import MixSplitError
-from mixsplit.peptide import RESIDUE_MASSES, Modification, Peptide
+from mixsplit.runtime.arrays import Array, Floats, Ints, offsets_of
 
 LETTERS = "".join(sorted(RESIDUE_MASSES))
 MAX_RESIDUES = 2**16

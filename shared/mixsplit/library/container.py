@@ -10,8 +10,8 @@ from typing import IO
 
 import numpy as np
 
-from mixsplit.arrays import Array
-from mixsplit.library.mapped import map_range
+from mixsplit.runtime.arrays import Array
+from mixsplit.runtime.mapped import map_range
 
 _ALIGNMENT = 64
 _LOCAL_HEADER = struct.Struct("<26xHH")

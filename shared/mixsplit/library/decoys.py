@@ -6,13 +6,13 @@ A decoy must meet the same chance matches as a wrong target. Most of those are a
 
 import numpy as np
 
-from mixsplit.arrays import Array, Bools, Floats, Ints
-from mixsplit.compiled import as_int, kernel, lean
-from mixsplit.fragments import UNEXPLAINED, fill_prefixes, ion_mz
+from mixsplit.chemistry.fragments import UNEXPLAINED, fill_prefixes, ion_mz
+from mixsplit.chemistry.limits import MAX_PEPTIDE_LENGTH
 from mixsplit.library.alphabet import LETTERS
 from mixsplit.library.entries import DECOY_PREFIX, Entries, Sequences, protein_columns
-from mixsplit.limits import MAX_PEPTIDE_LENGTH
-from mixsplit.vectors import bit_count
+from mixsplit.runtime.arrays import Array, Bools, Floats, Ints
+from mixsplit.runtime.compiled import as_int, kernel, lean
+from mixsplit.runtime.vectors import bit_count
 
 ENOUGH_DECOYS = 0.8
 """With fewer decoys per target than this, a source's own would understate the error rate."""

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixsplit.arrays import Array, Bools, Floats, Floats32, Ints, offsets_of
+from mixsplit.chemistry.limits import MAX_MZ, MAX_PEPTIDE_LENGTH
 from mixsplit.library.alphabet import Alphabet
-from mixsplit.limits import MAX_MZ, MAX_PEPTIDE_LENGTH
-from mixsplit.spectrum import LibraryEntry, Peaks
-from mixsplit.tables import Table, column, offsets
+from mixsplit.runtime.arrays import Array, Bools, Floats, Floats32, Ints, offsets_of
+from mixsplit.runtime.tables import Table, column, offsets
+from mixsplit.spectra.spectrum import LibraryEntry, Peaks
 
 MAX_ENTRY_PEAKS = 64
 DECOY_PREFIX = "DECOY_"
@@ -39,7 +39,7 @@ class Entries(Table):
     """One row per peptide ion, target or decoy.
 
     Peaks come strongest first. ``peak_weight`` is the square root of the intensity, at unit norm, and
-    ``peak_ion`` a code of `mixsplit.fragments`. ``kept_norm`` is the part of the source spectrum's raw
+    ``peak_ion`` a code of `chemistry.fragments`. ``kept_norm`` is the part of the source spectrum's raw
     norm that these peaks hold. An entry with no residues is a spectrum without a peptide.
     """
 

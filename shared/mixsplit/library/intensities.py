@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixsplit.arrays import Array, Floats, Floats32, Ints
-from mixsplit.compiled import as_int, inlined, lean
+from mixsplit.chemistry.limits import MAX_PEPTIDE_LENGTH
+from mixsplit.chemistry.peptide import PROTON, WATER
 from mixsplit.library.entries import Sequences
-from mixsplit.limits import MAX_PEPTIDE_LENGTH
-from mixsplit.peptide import PROTON, WATER
-from mixsplit.queries import Queries, find_peak, query_at
+from mixsplit.runtime.arrays import Array, Floats, Floats32, Ints
+from mixsplit.runtime.compiled import as_int, inlined, lean
+from mixsplit.spectra.queries import Queries, find_peak, query_at
 
 IS_BASIC = np.isin(np.arange(256), list(b"HKR")).astype(np.int64)
 """Indexed by a letter: 1 if the residue holds a proton."""

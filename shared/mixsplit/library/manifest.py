@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from mixsplit.errors import IncompatibleInputError, InputError
 from mixsplit.library.alphabet import Alphabet
-from mixsplit.outputs import StrPath
+from mixsplit.runtime.paths import StrPath
 
 FORMAT_NAME = "mixsplit-library"
 FORMAT_VERSION = 1

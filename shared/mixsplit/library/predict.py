@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from mixsplit.arrays import Array, Floats, Ints
-from mixsplit.compiled import as_int, lean
-from mixsplit.fragments import INTACT, ion_code
+from mixsplit.chemistry.fragments import INTACT, ion_code
+from mixsplit.chemistry.peptide import PROTON, WATER
 from mixsplit.library.entries import MAX_ENTRY_PEAKS, Entries, Fragments, Sequences
 from mixsplit.library.intensities import Y2, Ladder, empty_ladder, fill_ladder, series_of
-from mixsplit.peptide import PROTON, WATER
+from mixsplit.runtime.arrays import Array, Floats, Ints
+from mixsplit.runtime.compiled import as_int, lean
 
 WEAKEST = 0.08
 """An ion is left out if its weight is below this part of the strongest one's."""

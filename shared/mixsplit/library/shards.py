@@ -6,9 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
-from mixsplit.arrays import Floats, Ints
 from mixsplit.library.entries import Entries, Fragments
 from mixsplit.library.manifest import SHARD_MARGIN, Manifest, ShardInfo
+from mixsplit.runtime.arrays import Floats, Ints
 
 SEVERAL_SHARDS = -1
 

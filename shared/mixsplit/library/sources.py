@@ -1,7 +1,6 @@
 """From the files that a user names to a library."""
 
 import logging
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -9,24 +8,17 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from mixsplit.errors import SettingsError
-from mixsplit.formats.libraries import read_library
-from mixsplit.guards import guarded
-from mixsplit.library.build import Source, build_spectral_library
+from mixsplit.formats.libraries.registry import read_library
+from mixsplit.formats.outputs import check_outputs, right_away
+from mixsplit.library.spectral.build import Source, build_spectral_library
 from mixsplit.library.store import Library, is_library, open_library
-from mixsplit.outputs import StrPath, check_outputs, right_away
-from mixsplit.progress import Progress, silent
+from mixsplit.runtime.guards import guarded
+from mixsplit.runtime.paths import Paths, StrPath, path_list
+from mixsplit.runtime.progress import Progress, silent
+from mixsplit.runtime.skips import Skips
 from mixsplit.settings import DigestionSettings, LibrarySettings
-from mixsplit.skips import Skips
 
 log = logging.getLogger(__name__)
-Paths = StrPath | Sequence[StrPath] | None
-
-
-def path_list(paths: Paths) -> list[Path]:
-    """Return one path, several or none as a list."""
-    if paths is None:
-        return []
-    return [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(path) for path in paths]
 
 
 @guarded
@@ -76,13 +68,13 @@ def _build(
     if bool(results) != bool(runs):
         raise SettingsError("idXML results and their runs go together: `library build RESULTS --runs RUN...`")
     if not paths:
-        from mixsplit.database.index import build_index
+        from mixsplit.library.fasta.index import build_index
 
         return build_index(fasta, output, settings, progress)
     skips, relabel = Skips(), None
     if fasta:
-        from mixsplit.database.mapping import map_library
-        from mixsplit.database.proteome import read_proteome
+        from mixsplit.library.fasta.mapping import map_library
+        from mixsplit.library.fasta.proteome import read_proteome
 
         relabel = partial(map_library, proteome=read_proteome(fasta))
     sources: list[Source] = [
@@ -91,7 +83,7 @@ def _build(
         if path not in results
     ]
     if results:
-        from mixsplit.library.from_results import entries_from_identifications
+        from mixsplit.library.spectral.from_results import entries_from_identifications
 
         sources.append((results[0], entries_from_identifications(results, runs, settings.max_q_value, skips)))
     return build_spectral_library(sources, output, settings, skips, progress, relabel)

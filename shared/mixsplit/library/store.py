@@ -8,7 +8,6 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
-from mixsplit.arrays import Array
 from mixsplit.errors import (
     EmptyInputError,
     IncompatibleInputError,
@@ -17,13 +16,15 @@ from mixsplit.errors import (
     OutputError,
     UnreadableInputError,
 )
+from mixsplit.formats.outputs import atomic, together
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.container import Container, add_array, add_text, verified_array
 from mixsplit.library.entries import Entries
 from mixsplit.library.manifest import FORMAT_NAME, FORMAT_VERSION, PEPTIDES, SPECTRA, Manifest, ShardInfo
 from mixsplit.library.shards import Shard, SpectrumShard
-from mixsplit.outputs import StrPath, atomic, together
-from mixsplit.spectrum import LibraryEntry
+from mixsplit.runtime.arrays import Array
+from mixsplit.runtime.paths import StrPath
+from mixsplit.spectra.spectrum import LibraryEntry
 
 MANIFEST = "manifest.json"
 _ROWS_AT_ONCE = 10_000
@@ -36,7 +37,7 @@ def _spectrum_shard(manifest: Manifest, info: ShardInfo, arrays: Mapping[str, Ar
 
 
 def _peptide_shard(manifest: Manifest, info: ShardInfo, arrays: Mapping[str, Array]) -> Shard:
-    from mixsplit.database.shard import open_shard
+    from mixsplit.library.fasta.shard import open_shard
 
     return open_shard(manifest, info, arrays)
 

@@ -1,0 +1,1 @@
+"""Spectral networks: peptides read from pairs of related spectra."""

@@ -6,31 +6,32 @@ from pathlib import Path
 
 import numpy as np
 
+from mixsplit.chemistry.tolerance import Tolerance
 from mixsplit.errors import EmptyInputError, SettingsError
-from mixsplit.execution import Executor, LocalExecutor
 from mixsplit.formats.fasta import read_fastas
-from mixsplit.formats.runs import run_format
-from mixsplit.guards import guarded
-from mixsplit.library.sources import Paths, path_list
-from mixsplit.network.clusters import cluster_spectra
-from mixsplit.network.denovo import sequence_spectra
-from mixsplit.network.identify import identify_by_search, identify_by_tags, read_search
-from mixsplit.network.lookup import Proteome, TagIndex
-from mixsplit.network.network import Network
-from mixsplit.network.pairs import find_pairs, pairing_form
-from mixsplit.network.precursors import ACCURATE, fragments_differ
-from mixsplit.network.residues import Alphabet, Chemistry
-from mixsplit.network.result import NetworkResult
-from mixsplit.network.scans import Origin, Scans, guess_tolerances, has_monoisotopic_precursors, read_scans
-from mixsplit.network.scoring import TYPICAL_MASS, Tolerances, score_scans
+from mixsplit.formats.runs.registry import run_format
+from mixsplit.network.pairs.clusters import cluster_spectra
+from mixsplit.network.pairs.finding import find_pairs, pairing_form
+from mixsplit.network.pairs.precursors import ACCURATE, fragments_differ
+from mixsplit.network.pairs.residues import Alphabet, Chemistry
+from mixsplit.network.pairs.scans import Origin, has_monoisotopic_precursors, read_scans
+from mixsplit.network.pairs.scoring import TYPICAL_MASS, Tolerances, score_scans
+from mixsplit.network.pairs.shifts import name_shifts, shift_accuracy
+from mixsplit.network.pairs.stars import align_pairs, build_stars
+from mixsplit.network.results.network import Network
+from mixsplit.network.results.result import NetworkResult
+from mixsplit.network.sequencing.denovo import sequence_spectra
+from mixsplit.network.sequencing.identify import identify_by_search, identify_by_tags, read_search
+from mixsplit.network.sequencing.lookup import Proteome, TagIndex
+from mixsplit.network.sequencing.spread import Spreader
 from mixsplit.network.settings import NetworkSettings
-from mixsplit.network.shifts import name_shifts, shift_accuracy
-from mixsplit.network.spread import Spreader
-from mixsplit.network.stars import align_pairs, build_stars
-from mixsplit.progress import Progress, silent
+from mixsplit.runtime.execution import Executor, LocalExecutor
+from mixsplit.runtime.guards import guarded
+from mixsplit.runtime.paths import Paths, path_list
+from mixsplit.runtime.progress import Progress, silent
+from mixsplit.runtime.skips import Skips
 from mixsplit.settings import parse_tolerance
-from mixsplit.skips import Skips
-from mixsplit.tolerance import Tolerance
+from mixsplit.spectra.scans import Scans, guess_tolerances
 
 LOOSEST_SEED = 0.05
 """Whatever is reported, identifications with a higher q-value are not spread."""

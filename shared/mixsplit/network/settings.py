@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from mixsplit.errors import SettingsError
-from mixsplit.options import option
+from mixsplit.runtime.options import option
 from mixsplit.settings import SeededSettings, parse_rules, parse_tolerance
 
 MAX_RULES = 8

@@ -8,20 +8,20 @@ from pathlib import Path
 
 import numpy as np
 
-from mixsplit.arrays import offsets_of
+from mixsplit.chemistry.tolerance import Tolerance
 from mixsplit.errors import SettingsError
-from mixsplit.execution import Executor, LocalExecutor
-from mixsplit.formats.runs import read_run, run_format
+from mixsplit.formats.results.locating import confident_hits, match_identifications
+from mixsplit.formats.runs.registry import read_run, run_format
 from mixsplit.formats.text import open_file
-from mixsplit.guards import guarded
-from mixsplit.identified import confident_hits, match_identifications
-from mixsplit.library.sources import Paths, path_list
-from mixsplit.network.scans import Scans, guess_tolerances, strongest
-from mixsplit.progress import Progress, silent
+from mixsplit.runtime.arrays import offsets_of
+from mixsplit.runtime.execution import Executor, LocalExecutor
+from mixsplit.runtime.guards import guarded
+from mixsplit.runtime.paths import Paths, path_list
+from mixsplit.runtime.progress import Progress, silent
+from mixsplit.runtime.skips import Skips
 from mixsplit.settings import parse_tolerance
-from mixsplit.skips import Skips
-from mixsplit.spectrum import Peaks, Spectrum
-from mixsplit.tolerance import Tolerance
+from mixsplit.spectra.scans import Scans, guess_tolerances, strongest
+from mixsplit.spectra.spectrum import Peaks, Spectrum
 from mixsplit.unrestricted.ladders import MIN_PEAKS, Ladders, evidence_of, ladders_of
 from mixsplit.unrestricted.null import ufvu_fence
 from mixsplit.unrestricted.proteome import Proteome, load_proteome

@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixsplit.arrays import Array, Ints
-from mixsplit.compiled import lean
+from mixsplit.runtime.arrays import Array, Ints
+from mixsplit.runtime.compiled import lean
 from mixsplit.unrestricted.ladders import MAX_WEIGHT, Ladders
 from mixsplit.unrestricted.patterns import C_TERMINAL, LIGHTEST_RESIDUE, N_TERMINAL
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mixsplit.arrays import Bools, Floats, Ints
-from mixsplit.peptide import ISOTOPE_STEP
-from mixsplit.spectrum import Peaks
-from mixsplit.tolerance import Tolerance
+from mixsplit.chemistry.peptide import ISOTOPE_STEP
+from mixsplit.chemistry.tolerance import Tolerance
+from mixsplit.runtime.arrays import Bools, Floats, Ints
+from mixsplit.spectra.spectrum import Peaks
 
 _HIGHEST_ENVELOPE_CHARGE = 4
 _MASS_PER_ISOTOPE = 1800.0  # At this mass, a peptide's second isotope is as high as its first.

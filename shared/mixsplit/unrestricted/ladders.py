@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixsplit.arrays import Array, Floats, Ints
-from mixsplit.peptide import PROTON
-from mixsplit.spectrum import Peaks, Spectrum
-from mixsplit.tables import Table, column, offsets
-from mixsplit.tolerance import Tolerance
+from mixsplit.chemistry.peptide import PROTON
+from mixsplit.chemistry.tolerance import Tolerance
+from mixsplit.runtime.arrays import Array, Floats, Ints
+from mixsplit.runtime.tables import Table, column, offsets
+from mixsplit.spectra.spectrum import Peaks, Spectrum
 from mixsplit.unrestricted.filters import charge_sep, half_widths, merge_duplicates
 from mixsplit.unrestricted.patterns import MICRO
 from mixsplit.unrestricted.settings import AlignSettings

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betainc, gammaln, logsumexp
 
-from mixsplit.arrays import Array, Floats, Ints
+from mixsplit.runtime.arrays import Array, Floats, Ints
 
 TAIL_ALIGNMENTS = 300
 """The negative binomial is fitted to the bins that hold about this many of the best random alignments."""

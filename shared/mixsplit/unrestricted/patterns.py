@@ -9,8 +9,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mixsplit.arrays import Array, Ints, offsets_of
-from mixsplit.peptide import RESIDUE_MASSES
+from mixsplit.chemistry.peptide import RESIDUE_MASSES
+from mixsplit.runtime.arrays import Array, Ints, offsets_of
 
 MICRO = 1_000_000
 BREAK = b"*"

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixsplit.arrays import Bools, Floats
-from mixsplit.peptide import AMMONIA, CARBON_MONOXIDE, ISOTOPE_STEP, PROTON, WATER, Peptide
-from mixsplit.spectrum import Spectrum
-from mixsplit.tolerance import Tolerance
+from mixsplit.chemistry.peptide import AMMONIA, CARBON_MONOXIDE, ISOTOPE_STEP, PROTON, WATER, Peptide
+from mixsplit.chemistry.tolerance import Tolerance
+from mixsplit.runtime.arrays import Bools, Floats
+from mixsplit.spectra.spectrum import Spectrum
 from mixsplit.unrestricted.ladders import CLUSTER_WIDTH, HEAVIEST_FRAGMENT, NAT, Evidence
 from mixsplit.unrestricted.patterns import BREAK_MASS, C_TERMINAL, LIGHTEST_RESIDUE, MICRO
 from mixsplit.unrestricted.proteome import Proteome

@@ -14,14 +14,14 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from mixsplit.arrays import Array, Ints, offsets_of
+from mixsplit.chemistry.modifications import ModificationRule, parse_rule
+from mixsplit.chemistry.peptide import RESIDUE_MASSES, Modification
+from mixsplit.chemistry.stacking import residue_forms
 from mixsplit.errors import EmptyInputError, InputError, SettingsError
 from mixsplit.formats.fasta import read_fastas
-from mixsplit.formats.idxml_writer import DECOY_PREFIX
-from mixsplit.modifications import ModificationRule, parse_rule
-from mixsplit.peptide import RESIDUE_MASSES, Modification
-from mixsplit.skips import Skips
-from mixsplit.stacking import residue_forms
+from mixsplit.formats.results.idxml_writer import DECOY_PREFIX
+from mixsplit.runtime.arrays import Array, Ints, offsets_of
+from mixsplit.runtime.skips import Skips
 from mixsplit.unrestricted.patterns import BREAK, BREAK_MASS, LIGHTEST_RESIDUE, residue_table
 from mixsplit.unrestricted.settings import AlignSettings
 

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mixsplit.formats.idxml_writer import Rows, Search, write_idxml
-from mixsplit.formats.tsv import write_tsv
-from mixsplit.guards import guarded
-from mixsplit.outputs import StrPath
-from mixsplit.skips import Skips
-from mixsplit.tolerance import Tolerance
+from mixsplit.chemistry.tolerance import Tolerance
+from mixsplit.formats.results.idxml_writer import Rows, Search, write_idxml
+from mixsplit.formats.results.tsv import write_tsv
+from mixsplit.runtime.guards import guarded
+from mixsplit.runtime.paths import StrPath
+from mixsplit.runtime.skips import Skips
 from mixsplit.unrestricted.ladders import NAT
 from mixsplit.unrestricted.null import q_values
 from mixsplit.unrestricted.proteome import Proteome

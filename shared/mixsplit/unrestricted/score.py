@@ -12,9 +12,9 @@ Only whole numbers are added, so a score is the same on every machine.
 
 import numpy as np
 
-from mixsplit.arrays import Array, Ints
-from mixsplit.compiled import lean
-from mixsplit.peptide import WATER
+from mixsplit.chemistry.peptide import WATER
+from mixsplit.runtime.arrays import Array, Ints
+from mixsplit.runtime.compiled import lean
 from mixsplit.unrestricted.cpc import Alignments
 from mixsplit.unrestricted.ladders import HEAVIEST_FRAGMENT, NAT, Ladders
 from mixsplit.unrestricted.patterns import MICRO

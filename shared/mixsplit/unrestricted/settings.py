@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mixsplit.options import option
+from mixsplit.runtime.options import option
 from mixsplit.settings import SeededSettings, parse_tolerance
 
 

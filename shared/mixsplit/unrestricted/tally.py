@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from mixsplit.arrays import Array, Ints
-from mixsplit.tables import Table, column
+from mixsplit.runtime.arrays import Array, Ints
+from mixsplit.runtime.tables import Table, column
 from mixsplit.unrestricted.cpc import find_alignments
 from mixsplit.unrestricted.ladders import NAT, Ladders
 from mixsplit.unrestricted.patterns import C_TERMINAL

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixsplit.arrays import Array
-from mixsplit.spectrum import Spectrum
-from mixsplit.tolerance import Tolerance
+from mixsplit.chemistry.tolerance import Tolerance
+from mixsplit.runtime.arrays import Array
+from mixsplit.spectra.spectrum import Spectrum
 from mixsplit.unrestricted.ladders import NAT, Ladders, evidence_of
 from mixsplit.unrestricted.null import Null, fit_null, target_excess, unexplained_variance
 from mixsplit.unrestricted.peptides import Hit, Reading, precursor_chance, read_hit

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mixsplit.confidence.fdr import group_q_values, later_q_values, posterior_errors, q_values, q_values_for
-from mixsplit.confidence.relatives import ORPHAN_RATE, relative_error_rates
 from mixsplit.confidence.rescoring import rescore
-from mixsplit.findings import COMPONENT
+from mixsplit.engine.findings import COMPONENT
+from mixsplit.experiment.relatives import ORPHAN_RATE, relative_error_rates
 
 
 def test_q_values_worked_out_on_paper():

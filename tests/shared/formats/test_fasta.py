@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from mixsplit.errors import InputError
 from mixsplit.formats.fasta import is_decoy_accession, read_fasta, read_fastas
-from mixsplit.skips import Skips
-from mixsplit.spectrum import Protein
+from mixsplit.runtime.skips import Skips
+from mixsplit.spectra.spectrum import Protein
 from tests.run_files import save
 from tests.support import reference
 

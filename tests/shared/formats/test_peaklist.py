@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mixsplit import limits
+from mixsplit.chemistry import limits
 from mixsplit.errors import InputError
 from mixsplit.formats.peaklist import clean_peaks, parse_peaks, scan_peaks
 from mixsplit.formats.text import Block

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mixsplit import limits
+from mixsplit.chemistry import limits
 from mixsplit.errors import EmptyInputError, InputError, MissingInputError, UnreadableInputError
 from mixsplit.formats import text
 from tests.run_files import save

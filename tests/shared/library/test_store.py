@@ -94,10 +94,10 @@ def test_damage_is_refused_or_harmless(built, where, flip, near_end):
     data[place] ^= flip
     (damaged := built.with_name("damaged.mixlib")).write_bytes(data if flip else data[:place])
     try:
-        outcome = content(damaged)
+        experiment = content(damaged)
     except InputError as error:
-        outcome = str(error)
-    assert outcome == content(built) or outcome.startswith(str(damaged))
+        experiment = str(error)
+    assert experiment == content(built) or experiment.startswith(str(damaged))
 
 
 def test_a_full_disk_leaves_the_old_library_whole(source, tmp_path, monkeypatch):

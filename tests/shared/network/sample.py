@@ -3,9 +3,9 @@
 import numpy as np
 
 from benchmarks.network_workload import fragment, mgf_entry, random_sequence, write_fasta
-from mixsplit.modifications import parse_peptide
-from mixsplit.network.spectra import PrmSpectra
-from mixsplit.peptide import WATER
+from mixsplit.chemistry.modifications import parse_peptide
+from mixsplit.chemistry.peptide import WATER
+from mixsplit.network.pairs.spectra import PrmSpectra
 
 HOSTILE = '=<b>x</b> & "y" </title><script>alert(1)</script>'
 IONS = {

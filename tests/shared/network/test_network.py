@@ -10,11 +10,13 @@ import mixsplit
 from benchmarks.network import read_labels, share_with_a_correct_tag
 from benchmarks.network_workload import random_sequence, write_fasta, write_workload
 from mixsplit import NetworkSettings, spectral_network
+from mixsplit.chemistry.modifications import parse_peptide
 from mixsplit.errors import ExecutionError
-from mixsplit.execution import LocalExecutor, Task, run_task
-from mixsplit.modifications import parse_peptide
-from mixsplit.network import denovo, pairs, scoring, stars
-from mixsplit.network.tables import TABLES
+from mixsplit.network.pairs import finding as pairs
+from mixsplit.network.pairs import scoring, stars
+from mixsplit.network.results.tables import TABLES
+from mixsplit.network.sequencing import denovo
+from mixsplit.runtime.execution import LocalExecutor, Task, run_task
 from tests.shared.network.sample import HOSTILE, IONS, prefixes, strangers, write_run, write_sample
 from tests.support import reference
 

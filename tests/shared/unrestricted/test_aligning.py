@@ -8,12 +8,12 @@ import pytest
 import mixsplit
 from mixsplit import AlignSettings, InputError, SettingsError
 from mixsplit.errors import ExecutionError
-from mixsplit.execution import LocalExecutor, run_task
 from mixsplit.formats.fasta import read_fasta
-from mixsplit.formats.idxml_reader import read_idxml
-from mixsplit.formats.runs import read_run
-from mixsplit.skips import Skips
-from mixsplit.spectrum import Peaks
+from mixsplit.formats.results.idxml_reader import read_idxml
+from mixsplit.formats.runs.registry import read_run
+from mixsplit.runtime.execution import LocalExecutor, run_task
+from mixsplit.runtime.skips import Skips
+from mixsplit.spectra.spectrum import Peaks
 from mixsplit.unrestricted import aligning, tasks
 from tests.planted import plant, random_protein, save_fasta, save_run
 from tests.support import reference

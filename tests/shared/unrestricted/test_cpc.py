@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mixsplit.tolerance import Tolerance
+from mixsplit.chemistry.tolerance import Tolerance
 from mixsplit.unrestricted import score, tally
 from mixsplit.unrestricted.cpc import find_alignments
 from mixsplit.unrestricted.ladders import NAT, Ladders, evidence_of, ladders_of

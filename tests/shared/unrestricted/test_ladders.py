@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from mixsplit.peptide import ISOTOPE_STEP, PROTON
-from mixsplit.spectrum import Peaks, Spectrum
-from mixsplit.tolerance import Tolerance
+from mixsplit.chemistry.peptide import ISOTOPE_STEP, PROTON
+from mixsplit.chemistry.tolerance import Tolerance
+from mixsplit.spectra.spectrum import Peaks, Spectrum
 from mixsplit.unrestricted.filters import charge_sep, merge_duplicates
 from mixsplit.unrestricted.ladders import evidence_of, ladders_of
 from mixsplit.unrestricted.settings import AlignSettings

@@ -1,0 +1,1 @@
+"""Peptides, modifications, enzymes, fragments and tolerances."""

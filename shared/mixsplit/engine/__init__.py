@@ -1,0 +1,1 @@
+"""One batch of spectra against one shard."""

@@ -1,0 +1,1 @@
+"""MixGF: PRM spectra and generating functions."""

@@ -1,0 +1,1 @@
+"""M-SPLIT: the filters, the pair search and further components."""

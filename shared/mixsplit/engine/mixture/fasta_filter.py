@@ -1,0 +1,224 @@
+"""The filter of a FASTA search: each spectrum's best peptide ions, found through a fragment index.
+
+A window holds tens of thousands of ions. Their main fragments are predicted and indexed a block at a time, as
+they are needed: a block's index fits in the processor's cache, serves every spectrum of the batch, follows
+the intensities that were learned, and is never stored. Scores do not depend on where blocks begin.
+
+An ion scores the surprise of the peaks that it matches, above what a random one would. One shortlist adds all
+precursor evidence to that, and so favours the selected ion. The other is for the peptides isolated with it:
+it adds only the MS1 envelope, and gives the strongest peaks, which are seldom theirs, no more than the rest.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mixsplit.chemistry.peptide import ISOTOPE_STEP
+from mixsplit.engine.mixture.filter import EMPTY, POSTING, Shortlists, bin_of, empty_starts, replace_worst
+from mixsplit.engine.mixture.precursors import envelope_cosine, envelope_odds, survey_reach
+from mixsplit.engine.parameters import Parameters
+from mixsplit.library.entries import Sequences
+from mixsplit.library.fasta.shard import Ions, PeptideShard
+from mixsplit.library.intensities import B2, MOST_IONS, Y2, Ladder, empty_ladder, fill_ladder
+from mixsplit.library.shards import Shard, row_blocks, window_rows
+from mixsplit.runtime.arrays import Array, Floats, Floats32, Ints
+from mixsplit.runtime.compiled import as_int, inlined, lean
+from mixsplit.spectra.queries import Queries, query_at, rank_peaks
+from mixsplit.spectra.table import Spectra
+
+BLOCK = 2048
+SELECTED, CO_ISOLATED = 0, 1
+MAIN_WEIGHT = 0.2
+"""A fragment is indexed if its weight is at least this part of the strongest one's."""
+SELECTED_ION_WORTH, ISOTOPE_WORTH, ENVELOPE_WORTH = 2.0, 1.0, 0.35
+"""The scores for being the selected ion, for having it as an isotope, and for each nat of an MS1 envelope."""
+LEADING_SHARE = 0.2
+"""For the co-isolated peptides, this part of the peaks, the strongest, all rank as the last of them."""
+_MOST_BINS_PER_MZ = 16.0
+# Weights and surprises are whole numbers of these parts. Sums are then exact, and two fit in one word.
+_WEIGHT_PARTS, _SURPRISE_PARTS, _MOST_SURPRISE = 4096, 256, 30.0
+
+
+class _Index(NamedTuple):
+    """A block's fragments as predicted, and sorted by m/z: ``starts[b]:starts[b + 1]`` are those of bin b."""
+
+    bins_per_mz: float
+    starts: Array
+    predicted: Array
+    fragments: Array
+    weight_sum: Floats32
+
+
+class _Clues(NamedTuple):
+    """What the filter knows of the spectra. Each half of a peak's ``surprise`` serves one shortlist."""
+
+    surprise: Array
+    usual: Floats
+    selected: Floats
+    charges: Ints
+    survey_offsets: Ints
+    survey_mz: Floats32
+    survey_intensity: Floats32
+    precursor_spread: float
+
+
+def filter_peptides(
+    spectra: Spectra, queries: Queries, shard: Shard, parameters: Parameters, own_rows_only: bool
+) -> Shortlists:
+    """Return the best ions of each spectrum's window. Of equal scores, the earlier row wins."""
+    assert isinstance(shard, PeptideShard)
+    starts, stops = window_rows(shard, spectra.window_low, spectra.window_high, own_rows_only)
+    shape = (len(spectra), 2, parameters.candidates)
+    rows, scores = np.full(shape, EMPTY), np.full(shape, -np.inf, np.float32)
+    clues = _Clues(
+        np.zeros(len(queries.mz), np.int64), np.zeros((len(spectra), 2)), spectra.precursor_mz,
+        spectra.charges, spectra.survey_offsets, spectra.survey_mz, spectra.survey_intensity,
+        parameters.precursor_spread,
+    )  # fmt: skip
+    _fill_surprises(queries, np.empty(spectra.most_peaks, np.int32), clues)
+    index = _empty_index(parameters.accuracy.tolerance_da + 700e-6 * parameters.accuracy.tolerance_ppm)
+    sequences = Sequences(shard.peptides.residue_offsets, shard.peptides.residues, shard.residue_masses)
+    ladder, sums = empty_ladder(), np.empty(BLOCK, np.int64)
+    for position, end, lows, highs in row_blocks(starts, stops, BLOCK):
+        block = Ions(*(values[position:end] for values in shard.ions))
+        count = _predict_block(block, sequences, shard.letters, parameters.intensity_model, ladder, index)
+        _sort_fragments(index, count)
+        first_row = shard.info.first + position
+        _search_block(queries, clues, block, index, lows, highs, sums, first_row, rows, scores)
+    return Shortlists(rows, scores, stops - starts)
+
+
+def _empty_index(tolerance: float) -> _Index:
+    bins_per_mz = min(2 / tolerance, _MOST_BINS_PER_MZ)
+    starts, fragments = empty_starts(bins_per_mz, np.uint32), BLOCK * MOST_IONS
+    return _Index(
+        bins_per_mz, starts, np.empty(fragments, POSTING), np.empty(fragments, POSTING),
+        np.empty(BLOCK, np.float32),
+    )  # fmt: skip
+
+
+@lean
+def _fill_surprises(queries: Queries, rank: Array, clues: _Clues) -> None:
+    """Set ``-log`` of the chance that a random fragment meets a peak as strong as each, and its mean."""
+    for spectrum in range(len(clues.usual)):
+        query = query_at(queries, spectrum)
+        count = rank_peaks(query, query.level, rank)
+        for peak in range(count):
+            meetings = query.crowding[peak] * max(query.high[peak] - query.low[peak], 1e-6)
+            for kind in range(2):
+                place = max(rank[peak], kind * LEADING_SHARE * count)
+                surprise = min(np.log1p((count + 2) / (meetings * (place + 2))), _MOST_SURPRISE)
+                clues.surprise[queries.offsets[spectrum] + peak] += (
+                    int(surprise * _SURPRISE_PARTS) << 32 * kind
+                )
+                clues.usual[spectrum, kind] += surprise * meetings / (1 + meetings) / count
+
+
+@lean
+def _predict_block(
+    block: Ions, sequences: Sequences, letters: Array, model: Floats, ladder: Ladder, index: _Index
+) -> int:
+    """List each ion's main fragments at unit norm, and count them. Only 3+ and higher ions get y2+."""
+    count = 0
+    for ion, peptide in enumerate(block.peptide):
+        residues = sequences.residues[sequences.offsets[peptide] : sequences.offsets[peptide + 1]]
+        charge = as_int(block.charge[ion])
+        listed, strongest = fill_ladder(
+            residues, sequences.masses, letters, charge, B2 if charge > 2 else Y2, model, ladder
+        )
+        least, kept, squares, total = np.float32(MAIN_WEIGHT * strongest), 0, 0.0, 0.0
+        for place in range(np.uint64(listed)):
+            weight = ladder.weight[place]
+            ladder.mz[np.uint64(kept)], ladder.weight[np.uint64(kept)] = ladder.mz[place], weight
+            kept += weight >= least
+        for weight in ladder.weight[:kept]:
+            squares, total = squares + np.float64(weight) ** 2, total + weight
+        scale = 1 / np.sqrt(max(squares, 1e-60))
+        for place in range(np.uint64(kept)):
+            fragment = index.predicted[np.uint64(count) + place]
+            fragment["mz"], fragment["entry"] = ladder.mz[place], ion
+            fragment["weight"] = int(ladder.weight[place] * (scale * _WEIGHT_PARTS))
+        index.weight_sum[ion], count = total * scale, count + kept
+    return count
+
+
+@lean
+def _sort_fragments(index: _Index, count: int) -> None:
+    """Sort the predicted fragments by bin, by counting."""
+    starts, total = index.starts, 0
+    for place in range(len(starts)):
+        starts[place] = 0
+    for fragment in index.predicted[:count]:
+        starts[bin_of(index, fragment["mz"]) + np.uint64(2)] += 1
+    for place in range(len(starts)):
+        total += starts[place]
+        starts[place] = total
+    for fragment in index.predicted[:count]:
+        cursor = bin_of(index, fragment["mz"]) + np.uint64(1)
+        index.fragments[starts[cursor]] = fragment
+        starts[cursor] += 1
+
+
+@lean
+def _search_block(
+    queries: Queries, clues: _Clues, block: Ions, index: _Index, lows: Ints, highs: Ints, sums: Ints,
+    first_row: int, rows: Ints, scores: Floats32,
+) -> None:  # fmt: skip
+    """Add a block's ions to the shortlists of the spectra whose windows hold them."""
+    for spectrum, (start, stop) in enumerate(zip(lows, highs)):  # noqa: B905
+        if start >= stop:
+            continue
+        for ion in range(len(block.charge)):
+            sums[ion] = 0
+        for peak in range(queries.offsets[spectrum], queries.offsets[spectrum + 1]):
+            low, high, surprise = queries.low[peak], queries.high[peak], clues.surprise[peak]
+            for slot in range(
+                index.starts[bin_of(index, low)], index.starts[bin_of(index, high) + np.uint64(1)]
+            ):
+                fragment = index.fragments[np.uint64(slot)]
+                is_hit = (fragment["mz"] >= low) & (fragment["mz"] < high)
+                sums[fragment["entry"]] += surprise * as_int(fragment["weight"]) * is_hit
+        ions = Ions(block.precursor_mz[start:stop], block.charge[start:stop], block.peptide[start:stop])
+        _shortlist(
+            clues, spectrum, ions, index.weight_sum[start:], sums[start:], first_row + start, rows[spectrum],
+            scores[spectrum],
+        )  # fmt: skip
+
+
+@inlined
+def _selected_ion_worth(selected: float, mz: float, charge: int, reach: float) -> float:
+    isotopes = (selected - mz) * (charge / ISOTOPE_STEP)
+    isotope = np.floor(isotopes + 0.5)
+    is_near = (abs(isotopes - isotope) <= reach * charge) & (isotope >= 0) & (isotope <= 2)
+    return float(is_near * (ISOTOPE_WORTH if isotope else SELECTED_ION_WORTH))
+
+
+@lean
+def _shortlist(
+    clues: _Clues, spectrum: int, ions: Ions, weight_sum: Floats32, sums: Ints, first_row: int, rows: Ints,
+    scores: Floats32,
+) -> None:  # fmt: skip
+    """Offer ions to one spectrum's lists. An envelope is looked for only where it could decide."""
+    selected, charges, spread = clues.selected[spectrum], clues.charges[spectrum], clues.precursor_spread
+    survey = slice(clues.survey_offsets[spectrum], clues.survey_offsets[spectrum + 1])
+    survey_mz, survey_intensity = clues.survey_mz[survey], clues.survey_intensity[survey]
+    has_survey, has_selected = spread > 0 and len(survey_mz) > 0, spread > 0 and selected > 0
+    # The margin keeps rounding from ever deciding whether an ion is looked at.
+    most_bonus, reach = ENVELOPE_WORTH * envelope_odds(1.0) * has_survey + 0.01, 5e-6 * spread * selected
+    usual, part = clues.usual[spectrum], 1 / (_WEIGHT_PARTS * _SURPRISE_PARTS)
+    for ion in range(len(ions.charge)):
+        first = (sums[ion] & 0xFFFFFFFF) * part - usual[SELECTED] * weight_sum[ion]
+        later = (sums[ion] >> 32) * part - usual[CO_ISOLATED] * weight_sum[ion]
+        first_gap, later_gap = scores[SELECTED, 0] - most_bonus, scores[CO_ISOLATED, 0] - most_bonus
+        if (first + SELECTED_ION_WORTH < first_gap) & (later < later_gap) | (sums[ion] == 0):
+            continue
+        mz, charge = ions.precursor_mz[ion], as_int(ions.charge[ion])
+        if has_selected and (charges == 0 or charges >> charge & 1):
+            first += _selected_ion_worth(selected, mz, charge, reach)
+        if has_survey and (first >= first_gap or later >= later_gap):
+            cosine = envelope_cosine(survey_mz, survey_intensity, mz, charge, survey_reach(mz, spread))
+            bonus = ENVELOPE_WORTH * envelope_odds(cosine)
+            first, later = first + bonus, later + bonus
+        for kind, score in enumerate((first, later)):
+            if np.float32(score) > scores[kind, 0]:
+                replace_worst(scores[kind], rows[kind], np.float32(score), first_row + ion)  # type: ignore[arg-type]

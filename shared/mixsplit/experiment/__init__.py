@@ -1,0 +1,1 @@
+"""Across runs: rescoring, error rates and proteins."""

@@ -1,0 +1,1 @@
+"""The formats of spectral libraries; `registry.read_library` reads any of them."""

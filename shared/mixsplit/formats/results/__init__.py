@@ -1,0 +1,1 @@
+"""The formats of results, MixSplit's own and those of upstream engines."""

@@ -1,0 +1,1 @@
+"""The formats of runs; `registry.read_run` reads any of them."""

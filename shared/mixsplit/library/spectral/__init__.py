@@ -1,0 +1,1 @@
+"""A search space of measured spectra: annotation, consensus and the build."""

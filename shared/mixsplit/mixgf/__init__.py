@@ -1,1 +1,0 @@
-"""MixGF: ion models, PRM spectra and generating functions."""

@@ -1,1 +1,0 @@
-"""M-SPLIT: the projected-cosine filter, the pair search and further components."""

@@ -1,0 +1,1 @@
+"""From measured spectra to clusters, spectral pairs and stars."""

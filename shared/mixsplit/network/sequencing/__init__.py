@@ -1,0 +1,1 @@
+"""From stars to tags and peptides, which then spread along the pairs."""

@@ -1,0 +1,1 @@
+"""Arrays, tables, kernels and executors; no proteomics."""
