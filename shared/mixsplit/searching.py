@@ -18,7 +18,7 @@ from mixsplit.formats.runs.registry import run_format
 from mixsplit.formats.text import open_file
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.entries import Entries
-from mixsplit.library.manifest import PEPTIDES, Manifest
+from mixsplit.library.manifest import Manifest
 from mixsplit.library.sources import library_for_search, warn_of_unused
 from mixsplit.library.store import Library
 from mixsplit.results.search_result import SearchResult
@@ -32,13 +32,7 @@ from mixsplit.runtime.execution import Executor, LocalExecutor, available_thread
 from mixsplit.runtime.guards import guarded
 from mixsplit.runtime.paths import Paths, path_list
 from mixsplit.runtime.progress import Progress, silent
-from mixsplit.settings import (
-    INDEX_BREADTH,
-    DigestionSettings,
-    LibrarySettings,
-    SearchSettings,
-    parse_tolerance,
-)
+from mixsplit.settings import DigestionSettings, LibrarySettings, SearchSettings, parse_tolerance
 from mixsplit.spectra.table import Spectra
 
 
@@ -109,7 +103,7 @@ def search(
 def _with_digestion_of(manifest: Manifest, settings: SearchSettings) -> SearchSettings:
     """Return the settings as results must record them: an index is searched as it was digested."""
     used, reason = DigestionSettings(), "a spectral library is searched, not a FASTA file"
-    if manifest.kind == PEPTIDES:
+    if manifest.space.is_digested:
         stored = {name: manifest.settings.get(name, value) for name, value in used.digestion().items()}
         used, reason = DigestionSettings(**stored), "the index is searched as it was built"
     warn_of_unused(settings, used, reason)
@@ -137,9 +131,10 @@ def search_runs(
     alphabet = library.alphabet
     alphabet.encode([one.peptide for one in upstream])
     start = starting_parameters(library, alphabet, settings)
-    is_index = library.manifest.kind == PEPTIDES
-    letters = alphabet.letters if is_index or upstream else None
-    first_pass = FirstPass(runs, start, parse_tolerance(settings.fragment_tolerance), search_sample, is_index)
+    is_predicted = library.manifest.space.is_predicted
+    letters = alphabet.letters if is_predicted or upstream else None
+    tolerance = parse_tolerance(settings.fragment_tolerance)
+    first_pass = FirstPass(runs, start, tolerance, search_sample, is_predicted)
     lessons = calibrate(first_pass, settings.recalibrate, letters)
     family, upstream_in = (
         lessons.family[runs.analyser],
@@ -159,12 +154,11 @@ def starting_parameters(library: Library, alphabet: Alphabet, settings: SearchSe
     """Return the parameters before anything is learned. Random peptides are composed as the library's are."""
     counts = np.array([200 * RESIDUE_FREQUENCIES.get(residue.proforma, 0) for residue in alphabet.residues])
     counts[: len(library.manifest.residue_counts)] += library.manifest.residue_counts
-    breadth = INDEX_BREADTH if library.manifest.kind == PEPTIDES else 1
     return Parameters(
         accuracy=accuracy_of(COARSE_PROBE),
         precursor_spread=0.0,
         intensity_spread=0.7,
-        candidates=min(settings.candidates * breadth, MAX_CANDIDATES),
+        candidates=min(settings.candidates * library.manifest.space.breadth, MAX_CANDIDATES),
         max_peptides=settings.max_peptides,
         mixgf=settings.mixgf,
         ion_model=prior_model(),

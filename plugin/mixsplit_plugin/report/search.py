@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from mixsplit.experiment.experiment import Experiment, accept_at
-from mixsplit.library.manifest import PEPTIDES
 from mixsplit.results.rollup import peptide_table
 from mixsplit.results.summary import summary_lines
 from mixsplit.runtime.arrays import Array, Ints
@@ -72,7 +71,7 @@ def write_search_report(path: StrPath, experiment: Experiment) -> None:
 
 def _options_in_effect(experiment: Experiment) -> list[Option]:
     """Return the search's settings, less those of digestion if nothing was digested."""
-    unused = () if experiment.manifest.kind == PEPTIDES else experiment.settings.digestion()
+    unused = () if experiment.manifest.space.is_digested else experiment.settings.digestion()
     return [option for option in experiment.settings.options() if option.name not in unused]
 
 

@@ -4,7 +4,7 @@ A batch whose windows lie in one shard takes one ``search`` task. Any other take
 shard that it touches, and ``finish`` tasks on the merged shortlists. Both ways give the same findings.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Self
@@ -15,6 +15,7 @@ from mixsplit.engine.findings import Findings
 from mixsplit.engine.mixgf.probabilities import add_probabilities
 from mixsplit.engine.mixture.abundance import fit_abundances
 from mixsplit.engine.mixture.components import choose_components
+from mixsplit.engine.mixture.fasta_filter import filter_peptides
 from mixsplit.engine.mixture.filter import EMPTY, Shortlists, candidate_rows, filter_shard
 from mixsplit.engine.mixture.matching import match_candidates
 from mixsplit.engine.mixture.pairs import best_pairs, same_peptide
@@ -22,11 +23,14 @@ from mixsplit.engine.mixture.precursors import precursor_evidence
 from mixsplit.engine.parameters import MAX_CANDIDATES, MAX_PEPTIDES, Parameters
 from mixsplit.errors import ExecutionError
 from mixsplit.library.entries import Entries
+from mixsplit.library.peptide_shard import PeptideShard
 from mixsplit.library.shards import Shard, SpectrumShard
 from mixsplit.runtime.arrays import Ints
 from mixsplit.runtime.execution import Message
 from mixsplit.spectra.queries import Queries, prepare_queries
 from mixsplit.spectra.table import Spectra
+
+_FILTERS: dict[type, Callable[..., Shortlists]] = {SpectrumShard: filter_shard, PeptideShard: filter_peptides}
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,11 +125,7 @@ def _with_upstream(batch: Batch, pool: Entries, candidates: Ints) -> tuple[Entri
 
 
 def _shortlists(batch: Batch, queries: Queries, shard: Shard, own_rows_only: bool) -> Shortlists:
-    if isinstance(shard, SpectrumShard):
-        return filter_shard(batch.spectra, queries, shard, batch.parameters, own_rows_only)
-    from mixsplit.engine.mixture.fasta_filter import filter_peptides
-
-    return filter_peptides(batch.spectra, queries, shard, batch.parameters, own_rows_only)
+    return _FILTERS[type(shard)](batch.spectra, queries, shard, batch.parameters, own_rows_only)
 
 
 def search_batch(message: Message, shard: Shard) -> Message:

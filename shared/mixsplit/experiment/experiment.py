@@ -14,7 +14,7 @@ from mixsplit.experiment.assess import Circumstances, Confidence, assess
 from mixsplit.experiment.features import digestion_features
 from mixsplit.experiment.relatives import WIDE_WINDOW
 from mixsplit.library.alphabet import Alphabet
-from mixsplit.library.manifest import PEPTIDES, Manifest
+from mixsplit.library.manifest import Manifest
 from mixsplit.run.calibration import Calibration
 from mixsplit.run.loading import Runs
 from mixsplit.run.upstream_peptides import UpstreamPeptide
@@ -91,7 +91,7 @@ def conclude(
     first = np.searchsorted(spectrum, spectrum)
     place = np.arange(len(components)) - first
     is_wide = (runs.spectra.window_high - runs.spectra.window_low)[spectrum] >= WIDE_WINDOW
-    features = digestion_features(entries, alphabet, settings) if manifest.kind == PEPTIDES else {}
+    features = digestion_features(entries, alphabet, settings) if manifest.space.is_digested else {}
     is_fine = np.array([one.tolerance.is_fine for one in calibrations])[runs.analyser[spectrum]]
     circumstances = Circumstances(place, given_q, is_wide, is_fine)
     confidence = assess(components, entries, circumstances, alphabet.letters, settings, features)

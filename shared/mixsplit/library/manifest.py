@@ -8,6 +8,7 @@ from typing import Any, Self
 from mixsplit.errors import IncompatibleInputError, InputError
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.runtime.paths import StrPath
+from mixsplit.settings import INDEX_BREADTH
 
 FORMAT_NAME = "mixsplit-library"
 FORMAT_VERSION = 1
@@ -15,6 +16,35 @@ SPECTRA, PEPTIDES = "spectra", "peptides"
 """The kinds of library: measured spectra, or the index of a FASTA file."""
 SHARD_MARGIN = 6.0
 """A shard also holds its neighbours' entries within this m/z, so that an isolation window fits in one."""
+
+
+@dataclass(frozen=True)
+class SearchSpace:
+    """What a search must know of a kind of library; the rest is behind its `shards.Shard`.
+
+    ``label`` and ``advice`` are for messages, and ``breadth`` multiplies the number of candidates.
+    A decoy that is not its target reversed has to be paired with it by a shard.
+    """
+
+    label: str
+    advice: str
+    breadth: int = 1
+    is_digested: bool = False
+    is_predicted: bool = False
+    reverses_decoys: bool = False
+
+
+SPACES = {
+    SPECTRA: SearchSpace("Library", "Does the library suit the sample?"),
+    PEPTIDES: SearchSpace(
+        "FASTA",
+        "Do the FASTA, enzyme and modifications suit the sample?",
+        INDEX_BREADTH,
+        is_digested=True,
+        is_predicted=True,
+        reverses_decoys=True,
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -59,6 +89,11 @@ class Manifest:
     margin: float = SHARD_MARGIN
     shards: tuple[ShardInfo, ...] = ()
 
+    @property
+    def space(self) -> SearchSpace:
+        """The traits of its kind."""
+        return SPACES[self.kind]
+
     def to_json(self) -> str:
         """Return the text of ``manifest.json``."""
         return json.dumps(
@@ -83,6 +118,8 @@ class Manifest:
                 raise ValueError("its parts do not agree")
         except (ValueError, KeyError, TypeError, RecursionError) as error:
             raise InputError(path, f"the library's manifest is damaged ({error}); build it again") from error
+        if manifest.kind not in SPACES:
+            raise IncompatibleInputError(path, f"is a library of kind {manifest.kind!r}; upgrade MixSplit")
         return manifest
 
 

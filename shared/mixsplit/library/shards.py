@@ -1,6 +1,6 @@
 """Shards: how a library is cut by precursor m/z, and what the engine asks of one piece."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from mixsplit.library.entries import Entries, Fragments
 from mixsplit.library.manifest import SHARD_MARGIN, Manifest, ShardInfo
-from mixsplit.runtime.arrays import Floats, Ints
+from mixsplit.runtime.arrays import Array, Floats, Ints
 
 SEVERAL_SHARDS = -1
 
@@ -27,6 +27,10 @@ class Shard(Protocol):
     @property
     def residue_kinds(self) -> int:
         """The size of its library's alphabet."""
+
+    @property
+    def table(self) -> Entries:
+        """The entries whose spectra it stores; none, if it predicts them."""
 
     def entries(self, rows: Ints, intensity_model: Floats) -> Entries:
         """Return some rows in full; a shard without spectra predicts their peaks."""
@@ -54,6 +58,13 @@ class SpectrumShard:
     def entries(self, rows: Ints, intensity_model: Floats) -> Entries:
         """Return some rows in full."""
         return self.table.take(rows)
+
+
+def open_spectra(manifest: Manifest, info: ShardInfo, arrays: Mapping[str, Array]) -> Shard:
+    """Return the shard that has these arrays; raise ValueError on any that would lead a kernel astray."""
+    table = Entries.checked(arrays)
+    table.check(len(manifest.alphabet))
+    return SpectrumShard(info, table, len(manifest.alphabet))
 
 
 def window_rows(shard: Shard, low: Floats, high: Floats, own_rows_only: bool) -> tuple[Ints, Ints]:

@@ -19,34 +19,16 @@ from mixsplit.errors import (
 from mixsplit.formats.outputs import atomic, together
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.container import Container, add_array, add_text, verified_array
-from mixsplit.library.entries import Entries
 from mixsplit.library.manifest import FORMAT_NAME, FORMAT_VERSION, PEPTIDES, SPECTRA, Manifest, ShardInfo
-from mixsplit.library.shards import Shard, SpectrumShard
+from mixsplit.library.peptide_shard import open_peptides
+from mixsplit.library.shards import Shard, open_spectra
 from mixsplit.runtime.arrays import Array
 from mixsplit.runtime.paths import StrPath
 from mixsplit.spectra.spectrum import LibraryEntry
 
 MANIFEST = "manifest.json"
 _ROWS_AT_ONCE = 10_000
-
-
-def _spectrum_shard(manifest: Manifest, info: ShardInfo, arrays: Mapping[str, Array]) -> Shard:
-    table = Entries.checked(arrays)
-    table.check(len(manifest.alphabet))
-    return SpectrumShard(info, table, len(manifest.alphabet))
-
-
-def _peptide_shard(manifest: Manifest, info: ShardInfo, arrays: Mapping[str, Array]) -> Shard:
-    from mixsplit.library.fasta.shard import open_shard
-
-    return open_shard(manifest, info, arrays)
-
-
-SHARD_KINDS: dict[str, Callable[[Manifest, ShardInfo, Mapping[str, Array]], Shard]] = {
-    SPECTRA: _spectrum_shard,
-    PEPTIDES: _peptide_shard,
-}
-"""How each kind of library makes a shard from its arrays; ValueError means that they are damaged."""
+_OPENERS = {SPECTRA: open_spectra, PEPTIDES: open_peptides}
 
 
 class Library:
@@ -87,14 +69,9 @@ class Library:
                 name.removesuffix(".npy"): verified_array(content, info.checksums[name])
                 for name, content in self._files(number)
             }
-            shard = SHARD_KINDS[self.manifest.kind](self.manifest, info, arrays)
-            if (
-                not info.first
-                <= info.first_own
-                <= info.stop_own
-                <= info.stop
-                == info.first + len(shard.precursor_mz)
-            ):
+            shard = _OPENERS[self.manifest.kind](self.manifest, info, arrays)
+            stop = info.first + len(shard.precursor_mz)
+            if not info.first <= info.first_own <= info.stop_own <= info.stop == stop:
                 raise ValueError("it does not fit the manifest")
         except ValueError as error:
             raise InputError(self.path, f"is damaged ({error}); build it again", f"shard {number}") from error
@@ -113,10 +90,10 @@ class Library:
 
     def entries(self) -> Iterator[LibraryEntry]:
         """Yield every entry, decoys included, in rising precursor m/z."""
+        if self.manifest.space.is_predicted:
+            raise IncompatibleInputError(self.path, "is an index of proteins, and holds no spectra")
         alphabet = self.alphabet
         for shard in map(self.shard, range(self.shard_count)):
-            if not isinstance(shard, SpectrumShard):
-                raise IncompatibleInputError(self.path, "is an index of proteins, and holds no spectra")
             first, stop = shard.info.first_own - shard.info.first, shard.info.stop_own - shard.info.first
             for start in range(first, stop, _ROWS_AT_ONCE):
                 yield from shard.table.slice(start, min(start + _ROWS_AT_ONCE, stop)).records(alphabet)
@@ -177,10 +154,7 @@ def open_library(path: StrPath) -> Library:
         raise InputError(path, "is not a built library; make one with `mixsplit library build`")
     bare = path.suffix.lower() == ".json" and path.is_file()
     container, name = (path.parent, path.name) if bare else (path, MANIFEST)
-    manifest = Manifest.from_json(bytes(_member(Container(container), name)), path)
-    if manifest.kind not in SHARD_KINDS:
-        raise IncompatibleInputError(path, f"is a library of kind {manifest.kind!r}; upgrade MixSplit")
-    return Library(container, manifest)
+    return Library(container, Manifest.from_json(bytes(_member(Container(container), name)), path))
 
 
 def _member(container: Container, name: str) -> memoryview:

@@ -6,7 +6,6 @@ import numpy as np
 
 from mixsplit.experiment.experiment import Experiment
 from mixsplit.library.alphabet import Alphabet
-from mixsplit.library.manifest import PEPTIDES
 from mixsplit.run.loading import Runs
 from mixsplit.run.probing import FEWEST_MATCHES
 from mixsplit.runtime.arrays import Floats
@@ -82,7 +81,7 @@ def _charges(experiment: Experiment) -> list[str]:
         experiment.runs.spectra.charges,
     )
     outside = int(((stated != 0) & (stated & (2 << high) - (1 << low) == 0)).sum())
-    if experiment.manifest.kind != PEPTIDES or not outside:
+    if not experiment.manifest.space.is_digested or not outside:
         return []
     return [
         f"Spectra whose stated charge is outside the index's {low} to {high}: {outside:,}. "

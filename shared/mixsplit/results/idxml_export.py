@@ -9,7 +9,6 @@ from mixsplit.experiment.experiment import Experiment
 from mixsplit.formats.results.idxml_writer import Rows, Search, write_idxml
 from mixsplit.formats.results.pin import write_pin
 from mixsplit.library.alphabet import Alphabet
-from mixsplit.library.manifest import PEPTIDES
 from mixsplit.results.upstream_merge import merge
 from mixsplit.run.upstream import Upstream
 from mixsplit.runtime.arrays import Ints
@@ -53,7 +52,7 @@ def search_description(experiment: Experiment) -> Search:
     """
     used = experiment.widest_tolerance
     bounds = (bound for bound in _ROUND_TOLERANCES if bound.ppm >= used.ppm and bound.da >= used.da)
-    is_index = experiment.manifest.kind == PEPTIDES
+    is_digested = experiment.manifest.space.is_digested
     return Search(
         runs=experiment.runs.paths,
         database=", ".join(experiment.manifest.sources),
@@ -61,7 +60,7 @@ def search_description(experiment: Experiment) -> Search:
         settings={**experiment.settings.record(), "fragment_tolerance_used": experiment.tolerances_used},
         fragment_tolerance=parse_tolerance(experiment.settings.fragment_tolerance) or next(bounds, used),
         enzyme=experiment.settings.enzyme,
-        missed_cleavages=experiment.settings.missed_cleavages if is_index else Search.missed_cleavages,
+        missed_cleavages=experiment.settings.missed_cleavages if is_digested else Search.missed_cleavages,
         modified=Alphabet.from_json(experiment.manifest.alphabet).residues,
         features=FEATURES,
     )

@@ -7,7 +7,6 @@ import numpy as np
 
 from mixsplit.confidence.proteins import NO_GROUP
 from mixsplit.experiment.experiment import Experiment, accept_at
-from mixsplit.library.manifest import PEPTIDES
 from mixsplit.results.disagreements import disagreement_lines, window_line
 from mixsplit.run.calibration import Calibration, Shift
 from mixsplit.run.loading import Runs
@@ -46,7 +45,7 @@ def summary_lines(experiment: Experiment) -> list[str]:
     ):
         if reason and (rows & (columns["source"] != "upstream")).any():
             lines.append(f"The {kind} components have the fixed score, not a learned one: {reason}.")
-    source = "FASTA" if experiment.manifest.kind == PEPTIDES else "Library"
+    source = experiment.manifest.space.label
     skipped = [f"{source}: {line}" for line in experiment.manifest.skipped] + [
         f"Spectra: {line}" for line in runs.skips.lines()
     ]
@@ -153,9 +152,4 @@ def _why_none(experiment: Experiment, rows: Bools, kind: str) -> str:
     )
     if ahead >= FEWEST_MATCHES:
         return f"{line} Search more runs in one call, or try --fdr {math.ceil(100 / ahead) / 100:g}."
-    space = (
-        "Do the FASTA, enzyme and modifications"
-        if experiment.manifest.kind == PEPTIDES
-        else "Does the library"
-    )
-    return f"{line} {space} suit the sample?" if kind == "first" else line
+    return f"{line} {experiment.manifest.space.advice}" if kind == "first" else line

@@ -18,9 +18,9 @@ from mixsplit.engine.mixture.filter import EMPTY, POSTING, Shortlists, bin_of, e
 from mixsplit.engine.mixture.precursors import envelope_cosine, envelope_odds, survey_reach
 from mixsplit.engine.parameters import Parameters
 from mixsplit.library.entries import Sequences
-from mixsplit.library.fasta.shard import Ions, PeptideShard
 from mixsplit.library.intensities import B2, MOST_IONS, Y2, Ladder, empty_ladder, fill_ladder
-from mixsplit.library.shards import Shard, row_blocks, window_rows
+from mixsplit.library.peptide_shard import Ions, PeptideShard
+from mixsplit.library.shards import row_blocks, window_rows
 from mixsplit.runtime.arrays import Array, Floats, Floats32, Ints
 from mixsplit.runtime.compiled import as_int, inlined, lean
 from mixsplit.spectra.queries import Queries, query_at, rank_peaks
@@ -63,10 +63,9 @@ class _Clues(NamedTuple):
 
 
 def filter_peptides(
-    spectra: Spectra, queries: Queries, shard: Shard, parameters: Parameters, own_rows_only: bool
+    spectra: Spectra, queries: Queries, shard: PeptideShard, parameters: Parameters, own_rows_only: bool
 ) -> Shortlists:
     """Return the best ions of each spectrum's window. Of equal scores, the earlier row wins."""
-    assert isinstance(shard, PeptideShard)
     starts, stops = window_rows(shard, spectra.window_low, spectra.window_high, own_rows_only)
     shape = (len(spectra), 2, parameters.candidates)
     rows, scores = np.full(shape, EMPTY), np.full(shape, -np.inf, np.float32)

@@ -12,9 +12,9 @@ from mixsplit.library.entries import DECOY_PREFIX, protein_columns
 from mixsplit.library.fasta.digestion import Digest, digest
 from mixsplit.library.fasta.forms import Forms, modified_forms, residue_choices
 from mixsplit.library.fasta.proteome import I_AS_L, Proteome, read_proteome
-from mixsplit.library.fasta.shard import Ions, Origins, Peptides, list_ions
 from mixsplit.library.intensities import IS_BASIC
 from mixsplit.library.manifest import PEPTIDES, Manifest, ShardInfo
+from mixsplit.library.peptide_shard import Ions, Origins, Peptides, list_ions
 from mixsplit.library.shards import cut_shards
 from mixsplit.library.store import Library, content_hash, write_library
 from mixsplit.runtime.arrays import Array, Ints

@@ -15,8 +15,7 @@ from mixsplit.errors import ExecutionError
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.entries import DECOY_PREFIX, Entries, protein_columns
 from mixsplit.library.fasta.proteome import I_AS_L, Proteome
-from mixsplit.library.manifest import PEPTIDES
-from mixsplit.library.shards import Shard, SpectrumShard, route
+from mixsplit.library.shards import Shard, route
 from mixsplit.library.store import Library
 from mixsplit.runtime.arrays import Array, Bools, Ints, offsets_of
 from mixsplit.runtime.compiled import lean
@@ -191,7 +190,7 @@ def map_findings(
     """Return a search's entries with the proteome's accessions; the shards name the decoys' targets."""
     targets, letters = [b""] * len(entries), alphabet.letters
     decoys = np.flatnonzero(entries.is_decoy)
-    if library.manifest.kind == PEPTIDES:
+    if library.manifest.space.reverses_decoys:
         own = _sequences(entries.residue_offsets, entries.residues, letters)
         for row in decoys.tolist():
             targets[row] = own[row][:1] + own[row][-2:0:-1] + own[row][-1:]
@@ -221,7 +220,6 @@ def find_targets(message: Message, shard: Shard) -> Message:
         decoys = Entries.checked(message)
     except ValueError as error:
         raise ExecutionError(f"a task that asks for targets is malformed: {error}") from error
-    table = shard.table if isinstance(shard, SpectrumShard) else Entries.of()
-    rows = target_rows(decoys, table)
-    targets = table.take(rows[rows >= 0])
+    rows = target_rows(decoys, shard.table)
+    targets = shard.table.take(rows[rows >= 0])
     return {"is_paired": rows >= 0, "residue_offsets": targets.residue_offsets, "residues": targets.residues}

@@ -1,7 +1,7 @@
 """A shard of a FASTA index: it stores peptides, lists their ions when opened, and predicts peaks."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.entries import Entries, Sequences
 from mixsplit.library.manifest import Manifest, ShardInfo
 from mixsplit.library.predict import predicted_entries
+from mixsplit.library.shards import Shard
 from mixsplit.runtime.arrays import Array, Bools, Floats, Ints
 from mixsplit.runtime.compiled import as_int, lean
 from mixsplit.runtime.tables import Table, column, offsets, take_ragged
@@ -87,6 +88,7 @@ class PeptideShard:
     ions: Ions
     residue_masses: Floats
     letters: Array
+    table: Entries = field(default_factory=Entries.of)
 
     @property
     def precursor_mz(self) -> Floats:
@@ -108,7 +110,7 @@ class PeptideShard:
         return Entries.of(**{**predicted.arrays(), **origins.arrays()})
 
 
-def open_shard(manifest: Manifest, info: ShardInfo, arrays: Mapping[str, Array]) -> PeptideShard:
+def open_peptides(manifest: Manifest, info: ShardInfo, arrays: Mapping[str, Array]) -> Shard:
     """Return the shard that has these arrays; raise ValueError on any that would lead a kernel astray."""
     peptides, origins = Peptides.checked(arrays), Origins.checked(arrays)
     alphabet, mass = Alphabet.from_json(manifest.alphabet), peptides.mass
