@@ -13,9 +13,9 @@ from scipy import stats
 
 from benchmarks.msplit import TOLERANCES, load, ranked
 from mixsplit.engine.mixgf.generating import tail_probability
-from mixsplit.engine.mixgf.probabilities import make_scoring, score_peptide
+from mixsplit.engine.mixgf.probabilities import Assigned, make_scoring, score_peptide
 from mixsplit.engine.tasks import Batch, split_spectra
-from mixsplit.library.entries import Entries
+from mixsplit.library.entries import Entries, Sequences
 
 LEVELS = (0.1, 0.01, 0.001)
 SPECTRA, PEPTIDES_EACH, PAIRS = 40, 300, 40
@@ -36,7 +36,9 @@ def calibration(rng, queries, owners, parameters, earlier):
         residues = rng.choice(len(masses), 60, p=parameters.residue_shares).astype(np.uint16)
         # A peptide ends at the first residue that takes it past a random mass.
         residues = residues[: np.searchsorted(np.cumsum(masses[residues]), rng.uniform(900, 1700)) + 1]
-        mass, score = score_peptide(queries, spectrum, owners, earlier, residues, masses, 2, earlier, scoring)
+        sequences = Sequences(np.array([0, len(residues)]), residues, masses)
+        assigned = Assigned(sequences, np.uint8([2]), np.array([spectrum]), np.array([earlier]), owners)
+        mass, score = score_peptide(queries, assigned, 0, earlier, scoring)
         p_values.append(tail_probability(scoring.gain, steps, shares, mass, score, 4096) / totals[mass])
     return " | ".join(f"{np.mean(np.array(p_values) <= level) / level:.2f}" for level in LEVELS)
 

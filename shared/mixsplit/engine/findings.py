@@ -9,51 +9,53 @@ import numpy as np
 from mixsplit.library.entries import Entries
 from mixsplit.runtime.arrays import Array, Floats
 
-COMPONENT = np.dtype([
-    ("spectrum", "<i4"),
-    ("rank", "<i4"),  # 0 for the first component
-    ("slot", "<i4"),  # its place among the spectrum's candidates
-    ("is_upstream", "<i4"),  # 1 if an upstream engine named it
-    ("candidates", "<i4"),  # library entries in the precursor window
-    # The match on the peaks that earlier components leave.
-    ("evidence", "<f4"),
-    ("fit", "<f4"),
-    ("target_rival", "<f4"),  # the most that another target ion earns on this one's peaks
-    ("against", "<f4"),
-    ("margin", "<f4"),
-    ("scale", "<f4"),
-    ("matched_peaks", "<f4"),
-    ("matched_weight", "<f4"),
-    ("shared_weight", "<f4"),
-    ("residual_share", "<f4"),
-    ("projected_cosine", "<f4"),
-    ("dot_bias", "<f4"),
-    ("fragment_error", "<f4"),
-    ("fragment_error_ppm", "<f4"),
-    ("coverage", "<f4"),
-    ("longest_ladder", "<f4"),
-    ("weaker_series", "<f4"),
-    # The fit of all components together.
-    ("cosine", "<f4"),
-    ("gain", "<f4"),
-    ("abundance", "<f4"),
-    ("ion_current_share", "<f4"),
-    # Precursor evidence.
-    ("precursor_error_ppm", "<f4"),
-    ("isotope_error", "<f4"),
-    ("precursor_odds", "<f4"),
-    ("envelope", "<f4"),
-    ("prior", "<f4"),
-    # MixGF; NaN where it was not computed.
-    ("mixgf_score", "<f4"),
-    ("mixgf_log10_p", "<f4"),
-    ("mixgf_log10_joint", "<f4"),
-    # M-SPLIT's best pair, the same for all components of a spectrum.
-    ("pair_p", "<f4"),
-    ("pair_delta", "<f4"),
-    ("pair_alpha_cosine", "<f4"),
-    ("pair_alpha_residual", "<f4"),
-])  # fmt: skip
+COMPONENT = np.dtype(
+    [
+        ("spectrum", "<i4"),
+        ("rank", "<i4"),  # 0 for the first component
+        ("slot", "<i4"),  # its place among the spectrum's candidates
+        ("is_upstream", "<i4"),  # 1 if an upstream engine named it
+        ("candidates", "<i4"),  # library entries in the precursor window
+        # The match on the peaks that earlier components leave.
+        ("evidence", "<f4"),
+        ("fit", "<f4"),
+        ("target_rival", "<f4"),  # the most that another target ion earns on this one's peaks
+        ("against", "<f4"),
+        ("margin", "<f4"),
+        ("scale", "<f4"),
+        ("matched_peaks", "<f4"),
+        ("matched_weight", "<f4"),
+        ("shared_weight", "<f4"),
+        ("residual_share", "<f4"),
+        ("projected_cosine", "<f4"),
+        ("dot_bias", "<f4"),
+        ("fragment_error", "<f4"),
+        ("fragment_error_ppm", "<f4"),
+        ("coverage", "<f4"),
+        ("longest_ladder", "<f4"),
+        ("weaker_series", "<f4"),
+        # The fit of all components together.
+        ("cosine", "<f4"),
+        ("gain", "<f4"),
+        ("abundance", "<f4"),
+        ("ion_current_share", "<f4"),
+        # Precursor evidence.
+        ("precursor_error_ppm", "<f4"),
+        ("isotope_error", "<f4"),
+        ("precursor_odds", "<f4"),
+        ("envelope", "<f4"),
+        ("prior", "<f4"),
+        # MixGF; NaN where it was not computed.
+        ("mixgf_score", "<f4"),
+        ("mixgf_log10_p", "<f4"),
+        ("mixgf_log10_joint", "<f4"),
+        # M-SPLIT's best pair, the same for all components of a spectrum.
+        ("pair_p", "<f4"),
+        ("pair_delta", "<f4"),
+        ("pair_alpha_cosine", "<f4"),
+        ("pair_alpha_residual", "<f4"),
+    ]
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ import numpy as np
 from mixsplit.engine.findings import Findings
 from mixsplit.engine.mixgf.probabilities import add_probabilities
 from mixsplit.engine.mixture.abundance import fit_abundances
-from mixsplit.engine.mixture.components import choose_components
+from mixsplit.engine.mixture.components import Candidates, choose_components
 from mixsplit.engine.mixture.fasta_filter import filter_peptides
 from mixsplit.engine.mixture.filter import EMPTY, Shortlists, candidate_rows, filter_shard
 from mixsplit.engine.mixture.matching import match_candidates
@@ -93,9 +93,8 @@ def split_spectra(
     matches = match_candidates(queries, pool.fragments, candidates)
     pairs = best_pairs(queries, pool.fragments, pool.sequences(parameters.residue_masses), matches)
     precursors = precursor_evidence(batch.spectra, pool, matches.entry, parameters.precursor_spread)
-    components, owners = choose_components(
-        queries, pool, matches, pairs, precursors, upstream_slots, searched, parameters
-    )
+    listed = Candidates(matches, pairs, precursors, upstream_slots, searched)
+    components, owners = choose_components(queries, pool, listed, parameters)
     fit_abundances(queries, pool, matches, components)
     entries = pool.take(candidates[components["spectrum"], components["slot"]])
     add_probabilities(queries, entries, components, owners, parameters)

@@ -4,6 +4,8 @@ A decoy must meet the same chance matches as a wrong target. Most of those are a
 (y1, y2, b2), so the ends stay in place, with their real intensities, while the length allows it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mixsplit.chemistry.fragments import UNEXPLAINED, fill_prefixes, ion_mz
@@ -27,6 +29,14 @@ _MOST_KEPT = 5
 _PLAIN_RESIDUES = len(LETTERS)
 
 
+class _Rivals(NamedTuple):
+    """The targets' rows in rising mass, and the range of them that is isobaric with each row to shuffle."""
+
+    targets: Ints
+    starts: Ints
+    stops: Ints
+
+
 def shuffle_residues(sequences: Sequences, is_target: Bools, wanted: Bools, seed: int) -> tuple[Array, Bools]:
     """Return a shuffle of each wanted entry's residues, and whether it differs from every target.
 
@@ -38,9 +48,9 @@ def shuffle_residues(sequences: Sequences, is_target: Bools, wanted: Bools, seed
     targets = targets[np.argsort(mass[targets], kind="stable")]
     rows = np.flatnonzero(wanted)
     rows = rows[np.argsort(mass[rows], kind="stable")]
-    isobaric = np.searchsorted(mass[targets], mass[rows, None] + [-SAME_MASS, SAME_MASS])
+    starts, stops = np.searchsorted(mass[targets], mass[rows] + np.c_[[-SAME_MASS, SAME_MASS]])
     shuffled, made = sequences.residues.copy(), np.zeros(len(mass), np.bool_)
-    _shuffle_all(sequences, rows, targets, isobaric, seed, shuffled, made)
+    _shuffle_all(sequences, rows, _Rivals(targets, starts, stops), seed, shuffled, made)
     return shuffled, made
 
 
@@ -81,9 +91,9 @@ def _ladder_bits(residues: Array, masses: Floats) -> tuple[np.uint64, np.uint64]
 
 @kernel
 def _shuffle_all(
-    sequences: Sequences, rows: Ints, targets: Ints, isobaric: Ints, seed: int, shuffled: Array, made: Bools
+    sequences: Sequences, rows: Ints, rivals: _Rivals, seed: int, shuffled: Array, made: Bools
 ) -> None:
-    offsets, residues, masses = sequences
+    (offsets, residues, masses), targets = sequences, rivals.targets
     trial_room = np.empty(MAX_PEPTIDE_LENGTH, np.uint16)
     evens, odds = np.empty(len(targets), np.uint64), np.empty(len(targets), np.uint64)
     for place, target in enumerate(targets):
@@ -107,7 +117,7 @@ def _shuffle_all(
                 other = first + as_int(state % np.uint64(site - first + 1))
                 trial[site], trial[other] = trial[other], trial[site]
             worst, (even, odd) = 0.0, _ladder_bits(trial, masses)
-            for rival in range(np.uint64(isobaric[place, 0]), np.uint64(isobaric[place, 1])):
+            for rival in range(np.uint64(rivals.starts[place]), np.uint64(rivals.stops[place])):
                 if bit_count(even & ~evens[rival]) + bit_count(odd & ~odds[rival]) <= most_missing:
                     theirs = residues[offsets[targets[rival]] : offsets[targets[rival] + 1]]
                     worst = max(worst, likeness(trial, theirs, masses))

@@ -45,11 +45,13 @@ _ROUNDS = 12
 
 
 class Ladder(NamedTuple):
-    """Room for one peptide's b and y ions: each one's m/z, weight, series and cleavage site.
+    """The alphabet's letters and the model, with room for each of one peptide's b and y ions.
 
     Where ``factors`` has rows, it takes each ion's place in each table.
     """
 
+    letters: Array
+    model: Floats
     mz: Floats32
     weight: Floats32
     series: Array
@@ -57,10 +59,11 @@ class Ladder(NamedTuple):
     factors: Array
 
 
-def empty_ladder(with_factors: bool = False) -> Ladder:
+def empty_ladder(letters: Array, model: Floats, with_factors: bool = False) -> Ladder:
     """Return room for the ions of any peptide."""
     (mz, weight), (series, site) = np.empty((2, MOST_IONS), np.float32), np.empty((2, MOST_IONS), np.uint8)
-    return Ladder(mz, weight, series, site, np.empty((MOST_IONS * with_factors, TABLE_COUNT), np.uint16))
+    factors = np.empty((MOST_IONS * with_factors, TABLE_COUNT), np.uint16)
+    return Ladder(letters, model, mz, weight, series, site, factors)
 
 
 @cache
@@ -93,11 +96,10 @@ def prior_intensities() -> Floats:
 
 @inlined
 def fill_ladder(
-    residues: Array, masses: Floats, letters: Array, charge: int, series_count: int, model: Floats,
-    ladder: Ladder,
-) -> tuple[int, float]:  # fmt: skip
+    residues: Array, masses: Floats, charge: int, series_count: int, ladder: Ladder
+) -> tuple[int, float]:
     """List a peptide's ions of the first few series; return their number and the largest weight."""
-    length, mass, basics = len(residues), WATER, 0
+    letters, length, mass, basics = ladder.letters, len(residues), WATER, 0
     for residue in residues:
         mass, basics = mass + masses[residue], basics + IS_BASIC[letters[residue]]
     mobile, high, per_mz = int(charge > basics), int(charge > 2), 6 / (mass / max(charge, 1) + PROTON)
@@ -122,7 +124,7 @@ def fill_ladder(
                 _BEFORE + (is_prefix * 2 + mobile) * _LETTERS + _COLUMN[letters[before]],
                 _AFTER + (is_prefix * 2 + mobile) * _LETTERS + _COLUMN[letters[after]],
             )
-            ion, weight = np.uint64(count), _product(model, places)
+            ion, weight = np.uint64(count), _product(ladder.model, places)
             ladder.mz[ion], ladder.weight[ion], ladder.series[ion] = mz, weight, series
             ladder.site[ion] = size if is_prefix else length - size
             for table in range(TABLE_COUNT if len(ladder.factors) else 0):
@@ -155,7 +157,7 @@ def learn_intensities(
     """
     most, prior = len(SERIES) * len(sequences.residues), prior_intensities()
     table = np.empty(most, _OBSERVATION)
-    count = _observe(queries, spectra, sequences, letters, charges, prior, empty_ladder(True), table)
+    count = _observe(queries, spectra, sequences, charges, empty_ladder(letters, prior, True), table)
     table = table[:count]
     factors, match, seen = table["factors"].T.astype(np.int64), table["match"], table["weight"]
     seen /= np.sqrt(np.bincount(match, seen**2)).clip(1e-9)[match]
@@ -173,15 +175,14 @@ def learn_intensities(
 
 @lean
 def _observe(
-    queries: Queries, spectra: Ints, sequences: Sequences, letters: Array, charges: Array, model: Floats,
-    ladder: Ladder, table: Array,
-) -> int:  # fmt: skip
+    queries: Queries, spectra: Ints, sequences: Sequences, charges: Array, ladder: Ladder, table: Array
+) -> int:
     """List the ions of all matches that lie within their scans, with their peaks' weights, or 0."""
     count = 0
     for row, spectrum in enumerate(spectra):
         query, charge = query_at(queries, spectrum), as_int(charges[row])
         residues = sequences.residues[sequences.offsets[row] : sequences.offsets[row + 1]]
-        listed, _ = fill_ladder(residues, sequences.masses, letters, charge, series_of(charge), model, ladder)
+        listed, _ = fill_ladder(residues, sequences.masses, charge, series_of(charge), ladder)
         for ion in range(listed):
             peak, seen = find_peak(query, np.float64(ladder.mz[ion])), table[count]
             seen["match"], seen["weight"] = row, query.weight[peak] if peak >= 0 else 0.0

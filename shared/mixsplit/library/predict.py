@@ -1,5 +1,7 @@
 """Spectra for peptides that have none: b and y ions, as strong as the intensity model expects them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mixsplit.chemistry.fragments import INTACT, ion_code
@@ -13,14 +15,19 @@ WEAKEST = 0.08
 """An ion is left out if its weight is below this part of the strongest one's."""
 
 
+class _Predicted(NamedTuple):
+    peaks: Fragments
+    ions: Array
+    mass: Floats
+
+
 def predicted_entries(sequences: Sequences, letters: Array, charge: Array, model: Floats) -> Entries:
     """Return entries for peptide ions. Their ``replicates`` of 0 mark them as predicted."""
     count = len(charge)
     mz, weight = np.empty((2, count * MAX_ENTRY_PEAKS), np.float32)
     peaks, ions = Fragments(np.zeros(count + 1, np.int64), mz, weight), np.empty(len(mz), np.uint32)
-    room = empty_ladder(), np.empty(MAX_ENTRY_PEAKS + 1, np.int64)
-    mass = np.full(count, WATER)
-    _predict(sequences, letters, charge, model, *room, peaks, ions, mass)
+    order, mass = np.empty(MAX_ENTRY_PEAKS + 1, np.int64), np.full(count, WATER)
+    _predict(sequences, charge, empty_ladder(letters, model), order, _Predicted(peaks, ions, mass))
     return Entries.of(
         precursor_mz=mass / charge + PROTON,
         charge=charge,
@@ -35,18 +42,12 @@ def predicted_entries(sequences: Sequences, letters: Array, charge: Array, model
 
 
 @lean
-def _predict(
-    sequences: Sequences, letters: Array, charges: Array, model: Floats, ladder: Ladder, order: Ints,
-    peaks: Fragments, ions: Array, mass: Floats,
-) -> None:  # fmt: skip
+def _predict(sequences: Sequences, charges: Array, ladder: Ladder, order: Ints, found: _Predicted) -> None:
+    peaks, ions, mass = found
     for row in range(len(charges)):
-        residues, charge = (
-            sequences.residues[sequences.offsets[row] : sequences.offsets[row + 1]],
-            as_int(charges[row]),
-        )
-        count, strongest = fill_ladder(
-            residues, sequences.masses, letters, charge, series_of(charge), model, ladder
-        )
+        residues = sequences.residues[sequences.offsets[row] : sequences.offsets[row + 1]]
+        charge = as_int(charges[row])
+        count, strongest = fill_ladder(residues, sequences.masses, charge, series_of(charge), ladder)
         weights, least, kept = ladder.weight, WEAKEST * strongest, 0
         for ion in range(count):
             if weights[ion] >= least:

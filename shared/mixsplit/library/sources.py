@@ -59,9 +59,13 @@ def warn_of_unused(given: DigestionSettings, used: DigestionSettings, reason: st
 
 
 def _build(
-    paths: list[Path], output: StrPath, runs: list[Path], fasta: list[Path], settings: LibrarySettings,
+    paths: list[Path],
+    output: StrPath,
+    runs: list[Path],
+    fasta: list[Path],
+    settings: LibrarySettings,
     progress: Progress,
-) -> Library:  # fmt: skip
+) -> Library:
     if not paths and not fasta:
         raise SettingsError("give a library or a FASTA file")
     results = [path for path in paths if ".idxml" in path.name.lower()]

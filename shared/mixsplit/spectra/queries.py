@@ -55,18 +55,13 @@ def prepare_queries(offsets: Ints, mz: Floats32, intensity: Floats32, accuracy: 
     count = len(offsets) - 1
     spread = (accuracy.spread_da + accuracy.spread_ppm * 1e-6 * mz).astype(np.float32)
     reach = (accuracy.tolerance_da + accuracy.tolerance_ppm * 1e-6 * mz).astype(np.float32)
-    queries = Queries(
-        offsets, mz, mz - reach, mz + reach, intensity.copy(), np.empty_like(mz),
-        _commonness_at(mz, accuracy), spread, np.empty(len(mz), np.uint16),
-        np.zeros(count * _WORDS, np.uint64), np.zeros(count * _CELLS, np.uint16),
-    )  # fmt: skip
+    step, common = commonness(accuracy.spread_da, accuracy.spread_ppm)
+    crowding = common.take((mz / step + 0.5).astype(np.int64), mode="clip")
+    weight, level, order = intensity.copy(), np.empty_like(mz), np.empty(len(mz), np.uint16)
+    lookup = np.zeros(count * _WORDS, np.uint64), np.zeros(count * _CELLS, np.uint16)
+    queries = Queries(offsets, mz, mz - reach, mz + reach, weight, level, crowding, spread, order, *lookup)
     _prepare(queries)
     return queries
-
-
-def _commonness_at(mz: Floats32, accuracy: Accuracy) -> Floats32:
-    step, table = commonness(accuracy.spread_da, accuracy.spread_ppm)
-    return table.take((mz / step + 0.5).astype(np.int64), mode="clip")
 
 
 @inlined
@@ -74,10 +69,18 @@ def query_at(queries: Queries, spectrum: int) -> Queries:
     """Return views of one spectrum's peaks."""
     a, b = queries.offsets[spectrum], queries.offsets[spectrum + 1]
     return Queries(
-        queries.offsets, queries.mz[a:b], queries.low[a:b], queries.high[a:b], queries.weight[a:b],
-        queries.level[a:b], queries.crowding[a:b], queries.spread[a:b], queries.order[a:b],
-        queries.occupied[spectrum * _WORDS :], queries.cells[spectrum * _CELLS :],
-    )  # fmt: skip
+        queries.offsets,
+        queries.mz[a:b],
+        queries.low[a:b],
+        queries.high[a:b],
+        queries.weight[a:b],
+        queries.level[a:b],
+        queries.crowding[a:b],
+        queries.spread[a:b],
+        queries.order[a:b],
+        queries.occupied[spectrum * _WORDS :],
+        queries.cells[spectrum * _CELLS :],
+    )
 
 
 @lean

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from mixsplit.chemistry.fragments import fill_prefixes
 from mixsplit.chemistry.limits import MAX_PEPTIDE_LENGTH
 from mixsplit.engine.ion_model import (
     HIGH,
@@ -16,6 +15,7 @@ from mixsplit.engine.ion_model import (
     table_for,
 )
 from mixsplit.engine.mixgf.prm import classify_peaks
+from mixsplit.engine.mixgf.probabilities import Assigned, fill_peptide
 from mixsplit.library.entries import Sequences
 from mixsplit.runtime.arrays import Array, Floats, Floats32, Ints
 from mixsplit.runtime.compiled import as_int, lean
@@ -32,27 +32,22 @@ def learn_ion_model(
     """
     counts, most = np.zeros(MODEL_SHAPE), np.diff(queries.offsets).max(initial=0)
     room = np.empty(most, np.float32), np.empty(most, np.int32), np.empty(MAX_PEPTIDE_LENGTH + 1)
-    _count_ions(queries, owners, sequences, charges, spectra, ranks, *room, counts)
+    assigned = Assigned(sequences, charges, spectra.astype(np.int64), ranks.astype(np.int64), owners)
+    _count_ions(queries, assigned, *room, counts)
     return learn_model(counts)
 
 
 @lean
 def _count_ions(
-    queries: Queries, owners: Array, sequences: Sequences, charges: Array, spectra: Ints, ranks: Ints,
-    level: Floats32, classes: Array, prefixes: Floats, counts: Floats,
-) -> None:  # fmt: skip
-    for row, spectrum in enumerate(spectra):
+    queries: Queries, assigned: Assigned, level: Floats32, classes: Array, prefixes: Floats, counts: Floats
+) -> None:
+    for row, spectrum in enumerate(assigned.spectra):
         query = query_at(queries, spectrum)
-        for peak in range(len(query.mz)):
-            level[peak] = (
-                -np.inf if 0 < owners[queries.offsets[spectrum] + peak] <= ranks[row] else query.level[peak]
-            )
+        length = fill_peptide(query, assigned, row, level[: len(query.mz)], prefixes)
         classify_peaks(query, level[: len(query.mz)], classes)
-        residues = sequences.residues[sequences.offsets[row] : sequences.offsets[row + 1]]
-        fill_prefixes(residues, sequences.masses, prefixes)
-        mass, charge = prefixes[len(residues)], as_int(charges[row])
-        table: Floats = counts[table_for(as_int(LOW if ranks[row] else HIGH), charge, mass)]
-        for prefix in prefixes[1 : len(residues)]:
+        mass, charge = prefixes[length], as_int(assigned.charges[row])
+        table: Floats = counts[table_for(as_int(LOW if assigned.ranks[row] else HIGH), charge, mass)]
+        for prefix in prefixes[1:length]:
             for ion in range(ION_COUNT):
                 peak = find_peak(query, ion_position(ion, prefix, mass)) if ION_CHARGES[ion] <= charge else -1
                 table[ion, classes[peak] if peak >= 0 else MISSING] += 1

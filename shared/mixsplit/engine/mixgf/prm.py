@@ -67,16 +67,10 @@ class Prm(NamedTuple):
 
 def empty_prm(largest_mass: float, most_peaks: int) -> Prm:
     """Return room for any spectrum up to these sizes."""
-    size = int(largest_mass) + 2
+    score, defect = np.empty((2, int(largest_mass) + 2), np.float32)
     odds = np.empty((ION_COUNT, RANK_CLASSES + 1), np.float32)
     proposals = _Proposals(*(np.empty(most_peaks, kind) for kind in ("f8", "f4", "i4", "f4", "u2")))
-    return Prm(
-        np.empty(size, np.float32),
-        np.empty(size, np.float32),
-        np.empty(most_peaks, np.int32),
-        odds,
-        proposals,
-    )
+    return Prm(score, defect, np.empty(most_peaks, np.int32), odds, proposals)
 
 
 @lean
@@ -151,10 +145,8 @@ def fill_prm(query: Queries, level: Floats32, table: Floats, mass: float, charge
         count = 0
         for peak in range(len(level)):
             place, fragment = np.uint64(count), (query.mz[peak] - PROTON) * ION_CHARGES[leader]
-            prefix, score = (
-                mass - fragment if IS_SUFFIX[leader] else fragment,
-                prm.odds[leader, np.uint32(prm.rank[peak])],
-            )
+            prefix = mass - fragment if IS_SUFFIX[leader] else fragment
+            score = prm.odds[leader, np.uint32(prm.rank[peak])]
             prefixes[place], scores[place], peaks[place] = prefix, score, peak
             count += (score > 0) & (0 < nominal(prefix) < last)
         for ion in range(ION_COUNT):

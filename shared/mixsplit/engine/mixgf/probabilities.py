@@ -40,6 +40,16 @@ _RARE_RESIDUE = 0.01
 _MOST_JOINT_CELLS = 2**27
 
 
+class Assigned(NamedTuple):
+    """Peptide ions: row ``i`` is component ``ranks[i]`` of ``spectra[i]``. ``owners`` is as in findings."""
+
+    sequences: Sequences
+    charges: Array
+    spectra: Ints
+    ranks: Ints
+    owners: Array
+
+
 class Scoring(NamedTuple):
     """What scoring a peptide needs, with room for its PRM spectrum and graph."""
 
@@ -57,11 +67,9 @@ def make_scoring(parameters: Parameters, heaviest: float, most_peaks: int) -> Sc
     """Return room for peptides up to this mass, and spectra up to this size."""
     residues = random_peptides(parameters.residue_masses, parameters.residue_shares)
     prm = empty_prm(heaviest + MAX_PEPTIDE_LENGTH, most_peaks)
-    return Scoring(
-        parameters.ion_model, parameters.accuracy, residues, prm, np.empty(most_peaks, np.float32),
-        np.empty(MAX_PEPTIDE_LENGTH + 1), np.empty(len(prm.score), np.int32),
-        np.zeros((len(residues.steps), len(prm.score)), np.int16),
-    )  # fmt: skip
+    level, prefixes = np.empty(most_peaks, np.float32), np.empty(MAX_PEPTIDE_LENGTH + 1)
+    node, gain = np.empty(len(prm.score), np.int32), np.zeros((len(residues.steps), len(prm.score)), np.int16)
+    return Scoring(parameters.ion_model, parameters.accuracy, residues, prm, level, prefixes, node, gain)
 
 
 def add_probabilities(
@@ -70,7 +78,6 @@ def add_probabilities(
     """Fill in the MixGF fields of the components; ``entries`` has a row for each."""
     for name in ("mixgf_score", "mixgf_log10_p", "mixgf_log10_joint"):
         components[name] = np.nan
-    sequences = entries.sequences(parameters.residue_masses)
     rows = np.repeat(np.arange(len(entries)), entries.lengths)
     mass = np.bincount(rows, np.abs(parameters.residue_masses)[entries.residues], len(entries))
     odds = components["evidence"] + components["prior"] - np.log(components["candidates"] + 1)
@@ -83,7 +90,9 @@ def add_probabilities(
     scoring = make_scoring(parameters, *sizes)
     rows = np.flatnonzero(worthwhile)
     budgets = np.where((odds > DOUBTFUL) | (components["is_upstream"] > 0), _ANY_BUDGET, DOUBTFUL_BUDGET)
-    _fill_probabilities(queries, sequences, entries.charge, owners, rows, budgets, scoring, components)
+    spectra, ranks = components["spectrum"].astype(np.int64), components["rank"].astype(np.int64)
+    assigned = Assigned(entries.sequences(parameters.residue_masses), entries.charge, spectra, ranks, owners)
+    _fill_probabilities(queries, assigned, rows, budgets, scoring, components)
 
     joint = components["mixgf_log10_joint"]
     joint[:] = components["mixgf_log10_p"]
@@ -91,29 +100,32 @@ def add_probabilities(
         later = np.flatnonzero(components["rank"] == rank)
         joint[later] += joint[later - 1]
         if rank == 1 and parameters.mixgf == "joint":
-            second = make_scoring(parameters, *sizes)
+            second, on_all_peaks = make_scoring(parameters, *sizes), assigned._replace(ranks=0 * ranks)
             for row in later[np.isfinite(joint[later])]:
-                spectrum = int(components["spectrum"][row])
-                exact = joint_log10_p(
-                    queries, spectrum, sequences, entries.charge, row - 1, row, scoring, second
-                )
+                exact = _joint_log10_p(queries, on_all_peaks, row - 1, scoring, second)
                 if exact is not None:
                     joint[row], components["mixgf_log10_p"][row] = exact, min(exact - joint[row - 1], 0)
 
 
 @lean
-def score_peptide(
-    queries: Queries, spectrum: int, owners: Array, earlier: int, residues: Array, masses: Floats,
-    charge: int, role: int, scoring: Scoring,
-) -> tuple[int, int]:  # fmt: skip
-    """Build the graph without the peaks of ``earlier`` components; return the peptide's mass and score."""
-    query = query_at(queries, spectrum)
-    level, prefixes = scoring.level[: len(query.mz)], scoring.prefixes[: len(residues) + 1]
+def fill_peptide(query: Queries, assigned: Assigned, row: int, level: Floats32, prefixes: Floats) -> int:
+    """Set a row's prefix masses, and the levels that earlier components leave it; return its length."""
+    owners = assigned.owners[query.offsets[assigned.spectra[row]] :]
+    offsets, residues, masses = assigned.sequences
     for peak in range(len(level)):
-        level[peak] = (
-            -np.inf if 0 < owners[queries.offsets[spectrum] + peak] <= earlier else query.level[peak]
-        )
-    fill_prefixes(residues, masses, prefixes)
+        level[peak] = -np.inf if 0 < owners[peak] <= assigned.ranks[row] else query.level[peak]
+    fill_prefixes(residues[offsets[row] : offsets[row + 1]], masses, prefixes)
+    return as_int(offsets[row + 1] - offsets[row])
+
+
+@lean
+def score_peptide(
+    queries: Queries, assigned: Assigned, row: int, role: int, scoring: Scoring
+) -> tuple[int, int]:
+    """Build a row's graph without the peaks of earlier components; return its peptide's mass and score."""
+    query, charge = query_at(queries, assigned.spectra[row]), as_int(assigned.charges[row])
+    level = scoring.level[: len(query.mz)]
+    prefixes = scoring.prefixes[: fill_peptide(query, assigned, row, level, scoring.prefixes) + 1]
     table = scoring.model[table_for(role, charge, prefixes[-1])]
     empty_site = fill_prm(query, level, table, prefixes[-1], charge, scoring.prm)
     tolerance = scoring.accuracy.tolerance_da + scoring.accuracy.tolerance_ppm * 1e-6 * prefixes[-1] / 2
@@ -132,36 +144,27 @@ def _log10_p(tail: float, total: float, length: int) -> float:
 
 @kernel
 def _fill_probabilities(
-    queries: Queries, sequences: Sequences, charges: Array, owners: Array, rows: Ints, budgets: Ints,
-    scoring: Scoring, components: Array,
-) -> None:  # fmt: skip
-    steps, _, shares, totals = scoring.residues
+    queries: Queries, assigned: Assigned, rows: Ints, budgets: Ints, scoring: Scoring, components: Array
+) -> None:
+    (steps, _, shares, totals), offsets = scoring.residues, assigned.sequences.offsets
     for row in rows:
-        component = components[row]
-        rank, charge = as_int(component["rank"]), as_int(charges[row])
-        residues = sequences.residues[sequences.offsets[row] : sequences.offsets[row + 1]]
-        mass, score = score_peptide(
-            queries, as_int(component["spectrum"]), owners, rank, residues, sequences.masses, charge,
-            as_int(LOW if rank else HIGH), scoring,
-        )  # fmt: skip
+        component, role = components[row], as_int(LOW if assigned.ranks[row] else HIGH)
+        mass, score = score_peptide(queries, assigned, row, role, scoring)
+        length = offsets[row + 1] - offsets[row]
         tail = tail_probability(scoring.gain, steps, shares, mass, score, budgets[row])
         component["mixgf_score"] = score
-        component["mixgf_log10_p"] = _log10_p(tail, totals[min(mass, len(totals) - 1)], len(residues))
+        component["mixgf_log10_p"] = _log10_p(tail, totals[min(mass, len(totals) - 1)], length)
 
 
-def joint_log10_p(
-    queries: Queries, spectrum: int, sequences: Sequences, charges: Array, first: int, second: int,
-    high: Scoring, low: Scoring,
-) -> float | None:  # fmt: skip
-    """Return the exact joint probability of two entries, or None if its table would not fit in 1 GiB."""
+def _joint_log10_p(
+    queries: Queries, assigned: Assigned, first: int, high: Scoring, low: Scoring
+) -> float | None:
+    """Return the exact joint probability of a row and the next, or None if its table exceeds 1 GiB."""
     graphs, sites, threshold, best, total = [], [], 0, 0, 1.0
-    steps, _, shares, totals = high.residues
-    nobody = np.zeros(len(queries.mz), np.uint8)
-    for row, role, scoring in ((first, HIGH, high), (second, LOW, low)):
+    (steps, _, shares, totals), sequences = high.residues, assigned.sequences
+    for row, role, scoring in ((first, HIGH, high), (first + 1, LOW, low)):
         residues = sequences.residues[sequences.offsets[row] : sequences.offsets[row + 1]]
-        mass, score = score_peptide(
-            queries, spectrum, nobody, 0, residues, sequences.masses, int(charges[row]), role, scoring
-        )
+        mass, score = score_peptide(queries, assigned, row, role, scoring)
         graphs.append(Graph(scoring.gain, scoring.node, mass))
         sites.append((sequences.masses[residues] * NOMINAL_SCALE + 0.5).astype(np.int64).clip(1).cumsum())
         threshold, total = threshold + score, total * totals[min(mass, len(totals) - 1)]

@@ -1,11 +1,13 @@
 """The abundances of a spectrum's components, fitted jointly by non-negative least squares."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mixsplit.engine.mixture.matching import Matches
 from mixsplit.engine.parameters import MAX_PEPTIDES
 from mixsplit.library.entries import Entries, Fragments
-from mixsplit.runtime.arrays import Array, Floats, Floats32, Ints
+from mixsplit.runtime.arrays import Array, Floats, Floats32
 from mixsplit.runtime.compiled import lean
 from mixsplit.spectra.queries import Queries, query_at
 
@@ -15,6 +17,14 @@ _RECURRING = 0.6
 """What an entry left out recurs only partly in other spectra, so the correction for it is damped."""
 
 
+class _Room(NamedTuple):
+    dense: Floats
+    variance: Floats
+    gram: Floats
+    dots: Floats
+    fitted: Floats
+
+
 def fit_abundances(queries: Queries, pool: Entries, matches: Matches, components: Array) -> None:
     """Fill in each component's cosine, gain, abundance and share of the ion current.
 
@@ -22,23 +32,10 @@ def fit_abundances(queries: Queries, pool: Entries, matches: Matches, components
     raw library spectra are fitted to the raw peaks, and each peak is then divided as the fit says. A
     component's abundance is the norm of its part, scaled up for the peaks that its entry left out.
     """
-    bounds = np.searchsorted(components["spectrum"], np.arange(len(matches.entry) + 1))
     dense = np.zeros((MAX_PEPTIDES, np.diff(queries.offsets).max(initial=0)))
     gram, (dots, fitted) = np.empty((MAX_PEPTIDES, MAX_PEPTIDES)), np.empty((2, MAX_PEPTIDES))
-    variance = np.empty(dense.shape[1])
-    _fit_all(
-        queries,
-        pool.fragments,
-        pool.kept_norm,
-        matches,
-        bounds,
-        components,
-        dense,
-        variance,
-        gram,
-        dots,
-        fitted,
-    )
+    room = _Room(dense, np.empty(dense.shape[1]), gram, dots, fitted)
+    _fit_all(queries, pool.fragments, pool.kept_norm, matches, components, room)
 
 
 @lean
@@ -65,20 +62,21 @@ def solve_nnls(gram: Floats, dots: Floats, count: int, fitted: Floats) -> float:
 
 @lean
 def _fit_all(
-    queries: Queries, fragments: Fragments, kept_norm: Floats32, matches: Matches, bounds: Ints,
-    all_components: Array, dense: Floats, variance: Floats, gram: Floats, dots: Floats, fitted: Floats,
-) -> None:  # fmt: skip
-    for spectrum in range(len(bounds) - 1):
-        observed = query_at(queries, spectrum).weight
-        components = all_components[bounds[spectrum] : bounds[spectrum + 1]]
+    queries: Queries, fragments: Fragments, kept_norm: Floats32, matches: Matches, found: Array, room: _Room
+) -> None:
+    (dense, variance, gram, dots, fitted), stop = room, 0
+    for spectrum in range(len(matches.entry)):
+        observed, start = query_at(queries, spectrum).weight, stop
+        while stop < len(found) and found[stop]["spectrum"] == spectrum:
+            stop += 1
+        components = found[start:stop]
         count, before = len(components), 0.0
         for one, component in enumerate(components):
             entry = matches.entry[spectrum, component["slot"]]
             for peak in range(len(observed)):
                 dense[one, peak] = 0.0
-            for theirs, weight in enumerate(
-                fragments.weight[fragments.offsets[entry] : fragments.offsets[entry + 1]]
-            ):
+            weights = fragments.weight[fragments.offsets[entry] : fragments.offsets[entry + 1]]
+            for theirs, weight in enumerate(weights):
                 ours = matches.peak[spectrum, component["slot"], theirs]
                 if ours >= 0:
                     dense[one, ours] = weight
@@ -119,14 +117,9 @@ def _fit_all(
                     whole = 0.0
                     for other in range(count):
                         whole += fitted[other] * dense[other, peak]
-                    part = (
-                        min(observed[peak] ** 2, _MOST_EXCESS * variance[peak])
-                        * fitted[one]
-                        * dense[one, peak]
-                        / whole
-                    )
+                    capped = min(observed[peak] ** 2, _MOST_EXCESS * variance[peak])
+                    part = capped * fitted[one] * dense[one, peak] / whole
                     current, squares = current + part, squares + part**2
             component["ion_current_share"] = current
-            component["abundance"] = (
-                np.sqrt(squares) / kept_norm[matches.entry[spectrum, component["slot"]]] ** _RECURRING
-            )
+            entry = matches.entry[spectrum, component["slot"]]
+            component["abundance"] = np.sqrt(squares) / kept_norm[entry] ** _RECURRING

@@ -50,6 +50,17 @@ class Residual(NamedTuple):
     terms: Array
 
 
+class Candidate(NamedTuple):
+    """An entry's peaks with their ions and partners, and the ``spread`` and `DETECTED` that suit it."""
+
+    mz: Floats32
+    weight: Floats32
+    ions: Array
+    partners: Array
+    spread: float
+    detected: float
+
+
 def empty_residual(most_peaks: int) -> Residual:
     """Return room for any spectrum up to this size."""
     level, surprise = np.zeros((2, most_peaks + 2), np.float32)
@@ -100,14 +111,12 @@ def _t3(deviation: float) -> float:
 
 
 @lean
-def _gather_terms(
-    query: Queries, residual: Residual, mz: Floats32, weight: Floats32, ions: Array, partners: Array,
-    spread: float, detected: float,
-) -> tuple[int, float]:  # fmt: skip
+def _gather_terms(query: Queries, residual: Residual, candidate: Candidate) -> tuple[int, float]:
     """Fill one term for each library peak that counts; return their number and a first guess of the scale.
 
     Peaks outside the scan's range, or on peaks already explained, count neither way.
     """
+    mz, weight, ions, partners, spread, detected = candidate
     count, ratio_sum, pull_sum = 0, 0.0, 0.0
     for theirs in range(len(mz)):
         ours = partners[theirs]
@@ -122,10 +131,8 @@ def _gather_terms(
                 chance = _chance(query, residual.level, as_int(ours))
                 chance *= _ISOTOPE_ECHO if isotope else _LOSS_ECHO if loss else 1.0
                 error = (query.mz[ours] - mz[theirs]) / query.spread[ours]
-                term["ratio"], term["odds"] = (
-                    residual.level[ours] - expected,
-                    _t3(error) / (_T3_WIDTH * spread * chance),
-                )
+                term["ratio"] = residual.level[ours] - expected
+                term["odds"] = _t3(error) / (_T3_WIDTH * spread * chance)
                 pull = weight[theirs] * residual.surprise[ours]
                 ratio_sum, pull_sum = ratio_sum + pull * term["ratio"], pull_sum + pull
             count += 1
@@ -153,16 +160,13 @@ def _log_likelihood(
 
 
 @lean
-def weigh(
-    query: Queries, residual: Residual, floor: float, mz: Floats32, weight: Floats32, ions: Array,
-    partners: Array, spread: float, detected: float,
-) -> tuple[float, float, float, float]:  # fmt: skip
+def weigh(query: Queries, residual: Residual, floor: float, candidate: Candidate) -> tuple[float, ...]:
     """Return a candidate's evidence, the part of it that is against, its log scale, and its fit.
 
     Fit is the evidence less that of a mere relative of the candidate, which has half of its peaks at
     looser intensities. The peaks that are seen are the lucky ones, so lower scales are tried too.
     """
-    count, guess = _gather_terms(query, residual, mz, weight, ions, partners, spread, detected)
+    (count, guess), spread = _gather_terms(query, residual, candidate), candidate.spread
     if np.isnan(guess):
         return -np.inf, 0.0, 0.0, 0.0
     terms, best, best_against, best_scale = residual.terms[:count], -np.inf, 0.0, guess

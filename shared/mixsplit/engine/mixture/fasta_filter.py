@@ -14,8 +14,23 @@ from typing import NamedTuple
 import numpy as np
 
 from mixsplit.chemistry.peptide import ISOTOPE_STEP
-from mixsplit.engine.mixture.filter import EMPTY, POSTING, Shortlists, bin_of, empty_starts, replace_worst
-from mixsplit.engine.mixture.precursors import envelope_cosine, envelope_odds, survey_reach
+from mixsplit.engine.mixture.filter import (
+    POSTING,
+    Heaps,
+    Shortlists,
+    Windows,
+    bin_of,
+    empty_heaps,
+    empty_starts,
+    replace_worst,
+)
+from mixsplit.engine.mixture.precursors import (
+    Observed,
+    envelope_cosine,
+    envelope_odds,
+    observed_in,
+    survey_reach,
+)
 from mixsplit.engine.parameters import Parameters
 from mixsplit.library.entries import Sequences
 from mixsplit.library.intensities import B2, MOST_IONS, Y2, Ladder, empty_ladder, fill_ladder
@@ -47,6 +62,7 @@ class _Index(NamedTuple):
     predicted: Array
     fragments: Array
     weight_sum: Floats32
+    sums: Ints
 
 
 class _Clues(NamedTuple):
@@ -54,12 +70,7 @@ class _Clues(NamedTuple):
 
     surprise: Array
     usual: Floats
-    selected: Floats
-    charges: Ints
-    survey_offsets: Ints
-    survey_mz: Floats32
-    survey_intensity: Floats32
-    precursor_spread: float
+    observed: Observed
 
 
 def filter_peptides(
@@ -67,33 +78,26 @@ def filter_peptides(
 ) -> Shortlists:
     """Return the best ions of each spectrum's window. Of equal scores, the earlier row wins."""
     starts, stops = window_rows(shard, spectra.window_low, spectra.window_high, own_rows_only)
-    shape = (len(spectra), 2, parameters.candidates)
-    rows, scores = np.full(shape, EMPTY), np.full(shape, -np.inf, np.float32)
-    clues = _Clues(
-        np.zeros(len(queries.mz), np.int64), np.zeros((len(spectra), 2)), spectra.precursor_mz,
-        spectra.charges, spectra.survey_offsets, spectra.survey_mz, spectra.survey_intensity,
-        parameters.precursor_spread,
-    )  # fmt: skip
+    heaps = empty_heaps(len(spectra), parameters.candidates)
+    observed = observed_in(spectra, parameters.precursor_spread)
+    clues = _Clues(np.zeros(len(queries.mz), np.int64), np.zeros((len(spectra), 2)), observed)
     _fill_surprises(queries, np.empty(spectra.most_peaks, np.int32), clues)
     index = _empty_index(parameters.accuracy.tolerance_da + 700e-6 * parameters.accuracy.tolerance_ppm)
     sequences = Sequences(shard.peptides.residue_offsets, shard.peptides.residues, shard.residue_masses)
-    ladder, sums = empty_ladder(), np.empty(BLOCK, np.int64)
+    ladder = empty_ladder(shard.letters, parameters.intensity_model)
     for position, end, lows, highs in row_blocks(starts, stops, BLOCK):
         block = Ions(*(values[position:end] for values in shard.ions))
-        count = _predict_block(block, sequences, shard.letters, parameters.intensity_model, ladder, index)
-        _sort_fragments(index, count)
-        first_row = shard.info.first + position
-        _search_block(queries, clues, block, index, lows, highs, sums, first_row, rows, scores)
-    return Shortlists(rows, scores, stops - starts)
+        _sort_fragments(index, _predict_block(block, sequences, ladder, index))
+        _search_block(queries, clues, block, index, Windows(shard.info.first + position, lows, highs), heaps)
+    return Shortlists(heaps.rows, heaps.scores, stops - starts)
 
 
 def _empty_index(tolerance: float) -> _Index:
     bins_per_mz = min(2 / tolerance, _MOST_BINS_PER_MZ)
-    starts, fragments = empty_starts(bins_per_mz, np.uint32), BLOCK * MOST_IONS
-    return _Index(
-        bins_per_mz, starts, np.empty(fragments, POSTING), np.empty(fragments, POSTING),
-        np.empty(BLOCK, np.float32),
-    )  # fmt: skip
+    starts = empty_starts(bins_per_mz, np.uint32)
+    predicted, fragments = np.empty((2, BLOCK * MOST_IONS), POSTING)
+    weight_sum, sums = np.empty(BLOCK, np.float32), np.empty(BLOCK, np.int64)
+    return _Index(bins_per_mz, starts, predicted, fragments, weight_sum, sums)
 
 
 @lean
@@ -114,17 +118,13 @@ def _fill_surprises(queries: Queries, rank: Array, clues: _Clues) -> None:
 
 
 @lean
-def _predict_block(
-    block: Ions, sequences: Sequences, letters: Array, model: Floats, ladder: Ladder, index: _Index
-) -> int:
+def _predict_block(block: Ions, sequences: Sequences, ladder: Ladder, index: _Index) -> int:
     """List each ion's main fragments at unit norm, and count them. Only 3+ and higher ions get y2+."""
     count = 0
     for ion, peptide in enumerate(block.peptide):
         residues = sequences.residues[sequences.offsets[peptide] : sequences.offsets[peptide + 1]]
         charge = as_int(block.charge[ion])
-        listed, strongest = fill_ladder(
-            residues, sequences.masses, letters, charge, B2 if charge > 2 else Y2, model, ladder
-        )
+        listed, strongest = fill_ladder(residues, sequences.masses, charge, B2 if charge > 2 else Y2, ladder)
         least, kept, squares, total = np.float32(MAIN_WEIGHT * strongest), 0, 0.0, 0.0
         for place in range(np.uint64(listed)):
             weight = ladder.weight[place]
@@ -160,28 +160,23 @@ def _sort_fragments(index: _Index, count: int) -> None:
 
 @lean
 def _search_block(
-    queries: Queries, clues: _Clues, block: Ions, index: _Index, lows: Ints, highs: Ints, sums: Ints,
-    first_row: int, rows: Ints, scores: Floats32,
-) -> None:  # fmt: skip
+    queries: Queries, clues: _Clues, block: Ions, index: _Index, windows: Windows, heaps: Heaps
+) -> None:
     """Add a block's ions to the shortlists of the spectra whose windows hold them."""
-    for spectrum, (start, stop) in enumerate(zip(lows, highs)):  # noqa: B905
-        if start >= stop:
+    sums = index.sums
+    for spectrum in range(len(windows.lows)):
+        if windows.lows[spectrum] >= windows.highs[spectrum]:
             continue
         for ion in range(len(block.charge)):
             sums[ion] = 0
         for peak in range(queries.offsets[spectrum], queries.offsets[spectrum + 1]):
             low, high, surprise = queries.low[peak], queries.high[peak], clues.surprise[peak]
-            for slot in range(
-                index.starts[bin_of(index, low)], index.starts[bin_of(index, high) + np.uint64(1)]
-            ):
+            first_bin, last_bin = bin_of(index, low), bin_of(index, high)
+            for slot in range(index.starts[first_bin], index.starts[last_bin + np.uint64(1)]):
                 fragment = index.fragments[np.uint64(slot)]
                 is_hit = (fragment["mz"] >= low) & (fragment["mz"] < high)
                 sums[fragment["entry"]] += surprise * as_int(fragment["weight"]) * is_hit
-        ions = Ions(block.precursor_mz[start:stop], block.charge[start:stop], block.peptide[start:stop])
-        _shortlist(
-            clues, spectrum, ions, index.weight_sum[start:], sums[start:], first_row + start, rows[spectrum],
-            scores[spectrum],
-        )  # fmt: skip
+        _shortlist(clues, spectrum, block, index, windows, heaps)
 
 
 @inlined
@@ -194,24 +189,26 @@ def _selected_ion_worth(selected: float, mz: float, charge: int, reach: float) -
 
 @lean
 def _shortlist(
-    clues: _Clues, spectrum: int, ions: Ions, weight_sum: Floats32, sums: Ints, first_row: int, rows: Ints,
-    scores: Floats32,
-) -> None:  # fmt: skip
+    clues: _Clues, spectrum: int, block: Ions, index: _Index, windows: Windows, heaps: Heaps
+) -> None:
     """Offer ions to one spectrum's lists. An envelope is looked for only where it could decide."""
-    selected, charges, spread = clues.selected[spectrum], clues.charges[spectrum], clues.precursor_spread
-    survey = slice(clues.survey_offsets[spectrum], clues.survey_offsets[spectrum + 1])
-    survey_mz, survey_intensity = clues.survey_mz[survey], clues.survey_intensity[survey]
+    observed, rows, scores = clues.observed, heaps.rows[spectrum], heaps.scores[spectrum]
+    selected, charges, spread = observed.precursor_mz[spectrum], observed.charges[spectrum], observed.spread
+    survey = slice(observed.survey_offsets[spectrum], observed.survey_offsets[spectrum + 1])
+    survey_mz, survey_intensity = observed.survey_mz[survey], observed.survey_intensity[survey]
+    start, stop = windows.lows[spectrum], windows.highs[spectrum]
+    sums, weight_sum, first_row = index.sums[start:stop], index.weight_sum[start:], windows.first_row + start
     has_survey, has_selected = spread > 0 and len(survey_mz) > 0, spread > 0 and selected > 0
     # The margin keeps rounding from ever deciding whether an ion is looked at.
     most_bonus, reach = ENVELOPE_WORTH * envelope_odds(1.0) * has_survey + 0.01, 5e-6 * spread * selected
     usual, part = clues.usual[spectrum], 1 / (_WEIGHT_PARTS * _SURPRISE_PARTS)
-    for ion in range(len(ions.charge)):
+    for ion in range(len(sums)):
         first = (sums[ion] & 0xFFFFFFFF) * part - usual[SELECTED] * weight_sum[ion]
         later = (sums[ion] >> 32) * part - usual[CO_ISOLATED] * weight_sum[ion]
         first_gap, later_gap = scores[SELECTED, 0] - most_bonus, scores[CO_ISOLATED, 0] - most_bonus
         if (first + SELECTED_ION_WORTH < first_gap) & (later < later_gap) | (sums[ion] == 0):
             continue
-        mz, charge = ions.precursor_mz[ion], as_int(ions.charge[ion])
+        mz, charge = block.precursor_mz[start + ion], as_int(block.charge[start + ion])
         if has_selected and (charges == 0 or charges >> charge & 1):
             first += _selected_ion_worth(selected, mz, charge, reach)
         if has_survey and (first >= first_gap or later >= later_gap):

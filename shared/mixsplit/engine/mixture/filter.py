@@ -34,6 +34,7 @@ _BISECTIONS = 12
 _STRETCH = 64
 POSTING = np.dtype([("mz", "f4"), ("weight", "u2"), ("entry", "u2")])
 """One peak in a fragment index, with the place of its entry in the block."""
+_RANGE = np.dtype([("peak", "u4"), ("start", "u4"), ("stop", "u4")])
 _FULL_WEIGHT = 2**16 - 1
 
 
@@ -47,6 +48,21 @@ class Shortlists:
     rows: Ints
     scores: Floats32
     searched: Ints
+
+
+class Heaps(NamedTuple):
+    """`Shortlists` as kernels fill them: each list is a heap with its worst member first."""
+
+    rows: Ints
+    scores: Floats32
+
+
+class Windows(NamedTuple):
+    """Each spectrum's range of the entries of a block, which begins at the library's ``first_row``."""
+
+    first_row: int
+    lows: Ints
+    highs: Ints
 
 
 class _Index(NamedTuple):
@@ -66,16 +82,20 @@ def filter_shard(
 ) -> Shortlists:
     """Return the best entries of each spectrum's window. Of equal scores, the earlier row wins."""
     starts, stops = window_rows(shard, spectra.window_low, spectra.window_high, own_rows_only)
-    shape = (len(spectra), 2, parameters.candidates)
-    rows, scores = np.full(shape, EMPTY), np.full(shape, -np.inf, np.float32)
+    heaps = empty_heaps(len(spectra), parameters.candidates)
     surprise, usual = np.empty_like(queries.mz), np.empty(len(spectra), np.float32)
     _fill_surprises(queries, np.empty(spectra.most_peaks, np.int32), surprise, usual)
     index = _empty_index(parameters.accuracy.tolerance_da + 700e-6 * parameters.accuracy.tolerance_ppm)
     for position, end, lows, highs in row_blocks(starts, stops, BLOCK):
         _fill_index(shard.fragments(position, end), index)
-        first_row = shard.info.first + position
-        _search_block(queries, surprise, usual, index, lows, highs, first_row, rows, scores)
-    return Shortlists(rows, scores, stops - starts)
+        windows = Windows(shard.info.first + position, lows, highs)
+        _search_block(queries, surprise, usual, index, windows, heaps)
+    return Shortlists(heaps.rows, heaps.scores, stops - starts)
+
+
+def empty_heaps(spectra: int, size: int) -> Heaps:
+    """Return heaps that any entry can enter."""
+    return Heaps(np.full((spectra, 2, size), EMPTY), np.full((spectra, 2, size), -np.inf, np.float32))
 
 
 def merge_shortlists(parts: list[Shortlists]) -> Shortlists:
@@ -110,12 +130,10 @@ def empty_starts(bins_per_mz: Any, kind: type) -> Array:
 
 def _empty_index(tolerance: float) -> _Index:
     bins_per_mz = np.float32(min(1 / tolerance, 32.0))
-    return _Index(
-        bins_per_mz, empty_starts(bins_per_mz, np.uint16),
-        np.empty(BLOCK * INDEXED_PEAKS + 1, POSTING), np.empty(BLOCK, np.float32),
-        np.empty((MAX_QUERY_PEAKS, 3), np.uint32), np.zeros(4 * (BLOCK + ROWS), np.float32),
-        np.empty((3, BLOCK), np.float32),
-    )  # fmt: skip
+    starts, postings = empty_starts(bins_per_mz, np.uint16), np.empty(BLOCK * INDEXED_PEAKS + 1, POSTING)
+    ranges, sums = np.empty(MAX_QUERY_PEAKS, _RANGE), np.zeros(4 * (BLOCK + ROWS), np.float32)
+    weight_sum, scores = np.empty(BLOCK, np.float32), np.empty((3, BLOCK), np.float32)
+    return _Index(bins_per_mz, starts, postings, weight_sum, ranges, sums, scores)
 
 
 @lean
@@ -152,11 +170,8 @@ def _fill_index(fragments: Fragments, index: _Index) -> None:
         total += starts[place]
         starts[place] = total
     for entry in range(len(fragments.offsets) - 1):
-        (mzs, weights), squares, weight_sum = (
-            _indexed_peaks(fragments, entry),
-            np.float32(1e-30),
-            np.float32(0),
-        )
+        mzs, weights = _indexed_peaks(fragments, entry)
+        squares, weight_sum = np.float32(1e-30), np.float32(0)
         for weight in weights:
             squares, weight_sum = squares + weight * weight, weight_sum + weight
         scale = np.float32(1) / np.sqrt(squares)
@@ -180,14 +195,14 @@ def _add_matches(query: Queries, surprises: Floats32, index: _Index) -> None:
         start = index.starts[bin_of(index, query.low[peak])]
         stop = index.starts[bin_of(index, query.high[peak]) + np.uint64(1)]
         prefetch(index.postings, start)
-        ranges[count, 0], ranges[count, 1], ranges[count, 2] = peak, start, stop
+        ranges[count]["peak"], ranges[count]["start"], ranges[count]["stop"] = peak, start, stop
         count += np.uint64(stop > start)
     unit = np.float32(1 / _FULL_WEIGHT)
     for place in range(count):
-        peak = ranges[place, 0]
+        peak = ranges[place]["peak"]
         low, high, weight = query.low[peak], query.high[peak], query.weight[peak]
         to_dot, square, to_surprise = weight * unit, weight * weight, surprises[peak] * unit
-        for slot in range(np.uint64(ranges[place, 1]), np.uint64(ranges[place, 2])):
+        for slot in range(np.uint64(ranges[place]["start"]), np.uint64(ranges[place]["stop"])):
             posting = index.postings[slot]
             hit = np.float32((posting["mz"] >= low) & (posting["mz"] < high))
             theirs = np.float32(posting["weight"]) * hit
@@ -197,23 +212,21 @@ def _add_matches(query: Queries, surprises: Floats32, index: _Index) -> None:
 
 @lean
 def _search_block(
-    queries: Queries, surprises: Floats32, usual: Floats32, index: _Index, lows: Ints, highs: Ints,
-    first_row: int, rows: Ints, scores: Floats32,
-) -> None:  # fmt: skip
+    queries: Queries, surprises: Floats32, usual: Floats32, index: _Index, windows: Windows, heaps: Heaps
+) -> None:
     """Add a block's entries to the shortlists, by projected cosine (eq. 2) and by surprise."""
-    for spectrum in range(len(lows)):
-        if lows[spectrum] >= highs[spectrum]:
+    for spectrum in range(len(usual)):
+        start, stop = windows.lows[spectrum], windows.highs[spectrum]
+        if start >= stop:
             continue
-        window = index.sums[4 * lows[spectrum] : 4 * highs[spectrum]]
+        window = index.sums[4 * start : 4 * stop]
         for place in range(len(window)):
             window[place] = 0
         _add_matches(query_at(queries, spectrum), surprises[queries.offsets[spectrum] :], index)
-        _fill_scores(
-            window, index.weight_sum[lows[spectrum] : highs[spectrum]], usual[spectrum], index.scores
-        )
+        _fill_scores(window, index.weight_sum[start:stop], usual[spectrum], index.scores)
         for kind in range(2):
-            found = index.scores[kind, : highs[spectrum] - lows[spectrum]]
-            _keep_best(found, first_row + lows[spectrum], scores[spectrum, kind], rows[spectrum, kind])
+            scores, rows = heaps.scores[spectrum, kind], heaps.rows[spectrum, kind]
+            _keep_best(index.scores[kind, : stop - start], windows.first_row + start, scores, rows)
 
 
 @lean

@@ -34,12 +34,10 @@ class Matches(NamedTuple):
 
 def match_candidates(queries: Queries, fragments: Fragments, candidates: Ints) -> Matches:
     """Match each spectrum's candidates to its peaks."""
-    shape = (*candidates.shape, MAX_ENTRY_PEAKS)
-    matches = Matches(
-        np.ascontiguousarray(candidates), np.zeros(candidates.shape), np.empty(shape, np.int16),
-        np.zeros(candidates.shape, np.float32), np.zeros(candidates.shape, np.int64),
-        np.empty(shape, np.uint8),
-    )  # fmt: skip
+    entry, shape = np.ascontiguousarray(candidates), candidates.shape
+    peak, hit = (np.empty((*shape, MAX_ENTRY_PEAKS), kind) for kind in (np.int16, np.uint8))
+    cosine, weight_sum, hit_count = (np.zeros(shape, kind) for kind in (np.float64, np.float32, np.int64))
+    matches = Matches(entry, cosine, peak, weight_sum, hit_count, hit)
     _match(queries, fragments, matches, np.full(np.diff(queries.offsets).max(initial=0), -1))
     return matches
 

@@ -7,23 +7,25 @@ import numpy as np
 
 from mixsplit.engine.mixture.matching import Matches
 from mixsplit.library.entries import Fragments, Sequences
-from mixsplit.runtime.arrays import Array, Floats, Ints
+from mixsplit.runtime.arrays import Array, Floats, Floats32, Ints
 from mixsplit.runtime.compiled import lean
-from mixsplit.spectra.queries import Queries, query_at
+from mixsplit.spectra.queries import Queries
 
 NEAR_IDENTICAL = 0.9
 """Two entries with a larger dot product are one spectrum, not a mixture."""
 
-PAIR = np.dtype([
-    ("first", "<i8"),  # slots; -1 where there is none
-    ("second", "<i8"),
-    ("cosine", "<f8"),
-    ("p", "<f8"),  # P, the better of the two single cosines
-    ("delta", "<f8"),  # what the pair gains over P
-    ("alpha_cosine", "<f8"),  # both estimates are on the raw scale, with A and B at equal ion current
-    ("alpha_residual", "<f8"),
-    ("evaluated", "<i8"),
-])  # fmt: skip
+PAIR = np.dtype(
+    [
+        ("first", "<i8"),  # slots; -1 where there is none
+        ("second", "<i8"),
+        ("cosine", "<f8"),
+        ("p", "<f8"),  # P, the better of the two single cosines
+        ("delta", "<f8"),  # what the pair gains over P
+        ("alpha_cosine", "<f8"),  # both estimates are on the raw scale, with A and B at equal ion current
+        ("alpha_residual", "<f8"),
+        ("evaluated", "<i8"),
+    ]
+)
 
 
 def best_pairs(queries: Queries, fragments: Fragments, sequences: Sequences, matches: Matches) -> Array:
@@ -33,7 +35,8 @@ def best_pairs(queries: Queries, fragments: Fragments, sequences: Sequences, mat
     order = np.sort(-(matches.cosine.view(np.int64) >> 16) << 16 | slots, axis=1) & 2**16 - 1
     pairs = np.zeros(len(order), PAIR)
     dense = np.zeros(np.diff(queries.offsets).max(initial=0))
-    _branch_and_bound(queries, fragments, sequences, matches, order, dense, pairs)
+    _branch_and_bound(fragments, sequences, matches, order, dense, pairs)
+    _describe_pairs(queries.offsets, queries.weight, matches, pairs)
     return pairs
 
 
@@ -65,9 +68,8 @@ def pair_cosine(ma: float, mb: float, ab: float, alpha: float) -> float:
 
 @lean
 def _branch_and_bound(
-    queries: Queries, fragments: Fragments, sequences: Sequences, matches: Matches, orders: Ints,
-    dense: Floats, pairs: Array,
-) -> None:  # fmt: skip
+    fragments: Fragments, sequences: Sequences, matches: Matches, orders: Ints, dense: Floats, pairs: Array
+) -> None:
     """Pair candidates in falling cosine until ``sqrt((M.A)^2 + (M.B)^2)`` cannot beat the best pair.
 
     That bound holds for any alpha (supplement, eq. 28). ``dense`` holds A by the spectrum's peaks.
@@ -89,10 +91,8 @@ def _branch_and_bound(
                     break
                 ab = 0.0
                 for peak in matches.hit[spectrum, slot, : matches.hit_count[spectrum, slot]]:
-                    ab += (
-                        fragments.weight[fragments.offsets[b] + peak]
-                        * dense[matches.peak[spectrum, slot, peak]]
-                    )
+                    theirs = fragments.weight[fragments.offsets[b] + peak]
+                    ab += theirs * dense[matches.peak[spectrum, slot, peak]]
                 pair["evaluated"] += 1
                 if ab > NEAR_IDENTICAL:
                     continue
@@ -103,13 +103,15 @@ def _branch_and_bound(
                     pair["alpha_cosine"] = alpha**2
             for peak in a_hits:
                 dense[matches.peak[spectrum, order[i], peak]] = 0
-        if pair["first"] >= 0:
-            a, residual = entries[pair["first"]], 1.0
-            weights = query_at(queries, spectrum).weight
-            for ours in matches.peak[
-                spectrum, pair["first"], : fragments.offsets[a + 1] - fragments.offsets[a]
-            ]:
-                residual -= weights[ours] ** 2 if ours >= 0 else 0.0
+
+
+@lean
+def _describe_pairs(offsets: Ints, weights: Floats32, matches: Matches, pairs: Array) -> None:
+    for spectrum in range(len(pairs)):
+        pair, first, residual = pairs[spectrum], pairs[spectrum]["first"], 1.0
+        if first >= 0:
+            for peak in matches.hit[spectrum, first, : matches.hit_count[spectrum, first]]:
+                residual -= weights[offsets[spectrum] + matches.peak[spectrum, first, peak]] ** 2
             pair["alpha_residual"] = max(residual, 0.0) / (1 - residual)  # eq. 4
-            pair["p"] = cosines[pair["first"]]
+            pair["p"] = matches.cosine[spectrum, first]
             pair["delta"] = pair["cosine"] - pair["p"]

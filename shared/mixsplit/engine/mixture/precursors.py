@@ -1,5 +1,7 @@
 """Precursor evidence: the selected ion's mass, and any candidate's isotope envelope in the MS1 scan."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mixsplit.chemistry.peptide import ISOTOPE_STEP
@@ -8,25 +10,34 @@ from mixsplit.runtime.arrays import Array, Floats, Floats32, Ints
 from mixsplit.runtime.compiled import as_int, lean
 from mixsplit.spectra.table import Spectra
 
-PRECURSOR = np.dtype([
-    ("error_ppm", "<f4"),  # NaN without a precursor, or if the charges disagree
-    ("isotope", "<f4"),
-    ("odds", "<f4"),
-    ("envelope", "<f4"),  # NaN without an MS1 scan
-    ("prior", "<f4"),  # the log-odds of the two together
-])  # fmt: skip
+PRECURSOR = np.dtype([(name, "<f4") for name in ("error_ppm", "isotope", "odds", "envelope", "prior")])
+"""The error is NaN without a precursor of that charge, and the envelope without MS1. ``prior`` sums both."""
 _ISOTOPE_SHARES = (0.02, 0.86, 0.08, 0.03, 0.01)
 """How often the selected ion lies -1, 0, 1, 2 or 3 isotopes above the monoisotopic one."""
 _MASS_PER_HEAVY_ATOM = 1800.0
 
 
+class Observed(NamedTuple):
+    """The columns of `Spectra` that tell of precursors, and the spread of precursor errors in ppm."""
+
+    precursor_mz: Floats
+    charges: Ints
+    survey_offsets: Ints
+    survey_mz: Floats32
+    survey_intensity: Floats32
+    spread: float
+
+
+def observed_in(spectra: Spectra, spread: float) -> Observed:
+    """Return the precursors of some spectra, for kernels."""
+    survey = spectra.survey_offsets, spectra.survey_mz, spectra.survey_intensity
+    return Observed(spectra.precursor_mz, spectra.charges, *survey, spread)
+
+
 def precursor_evidence(spectra: Spectra, pool: Entries, candidates: Ints, spread: float) -> Array:
     """Return the `PRECURSOR` record of each candidate. With a ``spread`` of 0 ppm, all odds are 0."""
     found = np.zeros(candidates.shape, PRECURSOR)
-    _fill(
-        spectra.precursor_mz, spectra.charges, spectra.survey_offsets, spectra.survey_mz,
-        spectra.survey_intensity, pool.precursor_mz, pool.charge, candidates, spread, found,
-    )  # fmt: skip
+    _fill(observed_in(spectra, spread), pool.precursor_mz, pool.charge, candidates, found)
     return found
 
 
@@ -74,10 +85,8 @@ def survey_reach(mz: float, spread: float) -> float:
 
 
 @lean
-def _fill(
-    selected: Floats, charges: Ints, survey_offsets: Ints, survey_mz: Floats32, survey_intensity: Floats32,
-    pool_mz: Floats, pool_charge: Array, candidates: Ints, spread: float, found: Array,
-) -> None:  # fmt: skip
+def _fill(observed: Observed, pool_mz: Floats, pool_charge: Array, candidates: Ints, found: Array) -> None:
+    selected, charges, survey_offsets, survey_mz, survey_intensity, spread = observed
     for spectrum in range(len(candidates)):
         a, b = survey_offsets[spectrum], survey_offsets[spectrum + 1]
         for slot, entry in enumerate(candidates[spectrum]):
@@ -86,15 +95,13 @@ def _fill(
             if entry < 0 or pool_charge[entry] == 0:
                 continue
             mz, charge = pool_mz[entry], as_int(pool_charge[entry])
-            if selected[spectrum] > 0 and (
-                charges[spectrum] == 0 or charges[spectrum] >> min(charge, 62) & 1
-            ):
+            is_allowed = charges[spectrum] == 0 or charges[spectrum] >> min(charge, 62) & 1 != 0
+            if selected[spectrum] > 0 and is_allowed:
                 match = selected_ion_match(selected[spectrum], mz, charge, spread)
                 record["error_ppm"], record["isotope"], record["odds"] = match
                 record["prior"] = record["odds"]
             if b > a and spread > 0:
-                cosine = envelope_cosine(
-                    survey_mz[a:b], survey_intensity[a:b], mz, charge, survey_reach(mz, spread)
-                )
+                reach = survey_reach(mz, spread)
+                cosine = envelope_cosine(survey_mz[a:b], survey_intensity[a:b], mz, charge, reach)
                 record["envelope"] = cosine
                 record["prior"] += envelope_odds(cosine)

@@ -144,7 +144,5 @@ def _part(peptides: Peptides, ions: Ions, info: ShardInfo) -> Peptides:
     charges = np.zeros(len(peptides), np.uint8)
     np.add.at(charges, ions.peptide[ours], np.uint8(1) << ions.charge[ours] - 1)
     rows = np.flatnonzero(charges)
-    return Peptides(
-        peptides.mass[rows], charges[rows], peptides.origin[rows],
-        *take_ragged(peptides.residue_offsets, peptides.residues, rows),
-    )  # fmt: skip
+    sequences = take_ragged(peptides.residue_offsets, peptides.residues, rows)
+    return Peptides(peptides.mass[rows], charges[rows], peptides.origin[rows], *sequences)

@@ -100,16 +100,10 @@ def with_proteins(entries: Entries, targets: list[bytes], letters: Array, proteo
     distinct = list(dict.fromkeys([*own, *targets]))
     holders = dict(zip(distinct, find_proteins(distinct, proteome), strict=True))
     kinds = proteome.is_decoy.tolist()
-    sought = {
-        sequence
-        for sequence, is_decoy in zip(own, entries.is_decoy, strict=True)
-        if sequence and not is_decoy
-    }
+    sought = {own[row] for row in np.flatnonzero(~entries.is_decoy).tolist()} - {b""}
     if unmapped := sum(all(kinds[protein] for protein in holders[sequence]) for sequence in sought):
-        log.warning(
-            "%d of %d target sequences are in no protein of the FASTA, and keep their own accessions.",
-            unmapped, len(sought),
-        )  # fmt: skip
+        text = "%d of %d target sequences are in no protein of the FASTA, and keep their own accessions."
+        log.warning(text, unmapped, len(sought))
 
     def accessions(sequence: bytes, is_decoy: bool) -> list[str]:
         names = (proteome.accessions[protein] for protein in holders[sequence] if kinds[protein] == is_decoy)

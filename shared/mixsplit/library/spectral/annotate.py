@@ -40,6 +40,7 @@ FEWEST_EXPLAINED = 3
 LONGEST_INTERNAL = 4
 _CELLS = 2048
 _LABILE = {21: LESS_PHOSPHATE, 35: LESS_SULFOXIDE}
+_KEPT = np.dtype([("peaks", "i8", MAX_ENTRY_PEAKS), ("count", "i8"), ("norm", "f8"), ("mass", "f8")])
 
 
 class _Source(NamedTuple):
@@ -50,13 +51,8 @@ class _Source(NamedTuple):
     """For each whole m/z, 1 + the first peak that an ion there could match, or 0. The last has no end."""
 
 
-def annotate(records: Sequence[LibraryEntry], alphabet: Alphabet) -> Entries:
-    """Return the entries with their strongest explained peaks; ``alphabet`` gains their residues."""
-    return annotation(records, alphabet)()
-
-
 def annotation(records: Sequence[LibraryEntry], alphabet: Alphabet) -> Callable[[], Entries]:
-    """Do the part of `annotate` that needs the GIL, and return the rest, which another thread can do."""
+    """Add the residues to ``alphabet``; return a step, free of the GIL, that gives the explained entries."""
     residue_offsets, residues = alphabet.encode([record.peptide for record in records])
     sequences = Sequences(residue_offsets, residues, alphabet.masses)
     labile = [
@@ -83,14 +79,13 @@ def annotation(records: Sequence[LibraryEntry], alphabet: Alphabet) -> Callable[
     }
 
     def explain() -> Entries:
-        kept = np.zeros((len(charge), MAX_ENTRY_PEAKS), np.int64)
-        counts, kept_norm = np.zeros(len(charge), np.int64), np.ones(len(charge), np.float32)
-        mass = np.zeros(len(charge))
-        _annotate(source_offsets, source, sequences, np.array(labile), charge, kept, counts, kept_norm, mass)
-        chosen, peak_offsets = kept[np.arange(MAX_ENTRY_PEAKS) < counts[:, None]], offsets_of(counts)
+        kept = np.zeros(len(charge), _KEPT)
+        _annotate(source_offsets, source, sequences, np.array(labile), charge, kept)
+        chosen = kept["peaks"][np.arange(MAX_ENTRY_PEAKS) < kept["count"][:, None]]
+        peak_offsets, mass = offsets_of(kept["count"]), kept["mass"]
         return Entries.of(
             precursor_mz=np.where(mass > WATER, mass / np.maximum(charge, 1) + PROTON, stated),
-            kept_norm=kept_norm,
+            kept_norm=kept["norm"],
             peak_offsets=peak_offsets,
             peak_mz=source.mz[chosen],
             peak_weight=unit_weights(peak_offsets, source.intensity[chosen]),
@@ -188,9 +183,8 @@ def _explain_all(source: _Source, prefixes: Floats, labile: Array, charge: int, 
 
 @kernel
 def _annotate(
-    offsets: Ints, sources: _Source, sequences: Sequences, labile_kinds: Ints, charge: Array,
-    kept: Ints, counts: Ints, kept_norm: Floats32, mass: Floats,
-) -> None:  # fmt: skip
+    offsets: Ints, sources: _Source, sequences: Sequences, labile_kinds: Ints, charge: Array, kept: Array
+) -> None:
     prefixes, labile = np.empty(MAX_PEPTIDE_LENGTH + 1), np.empty(MAX_PEPTIDE_LENGTH)
     for entry in range(len(charge)):
         a, b = offsets[entry], offsets[entry + 1]
@@ -198,13 +192,13 @@ def _annotate(
         _fill_cells(source)
         residues = sequences.residues[sequences.offsets[entry] : sequences.offsets[entry + 1]]
         fill_prefixes(residues, sequences.masses, prefixes)
-        mass[entry] = prefixes[len(residues)]
+        kept[entry]["mass"] = prefixes[len(residues)]
         for site in range(len(residues)):
             labile[site] = labile_kinds[residues[site]]
         fine = _is_fine(source, prefixes, len(residues))
         explained = _explain_all(source, prefixes, labile[: len(residues)], as_int(charge[entry]), fine)
 
-        best, count, whole = kept[entry], 0, 0.0
+        best, count, whole = kept[entry]["peaks"], 0, 0.0
         for peak in range(a, b):
             height = sources.intensity[peak]
             whole += height**2
@@ -221,7 +215,7 @@ def _annotate(
                 place -= 1
             if place < count:
                 best[place] = peak
-        counts[entry], part = count, 0.0
+        kept[entry]["count"], part = count, 0.0
         for place in range(count):
             part += sources.intensity[best[place]] ** 2
-        kept_norm[entry] = np.sqrt(part / whole) if count else 1.0
+        kept[entry]["norm"] = np.sqrt(part / whole) if count else 1.0

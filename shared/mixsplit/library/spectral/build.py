@@ -34,9 +34,13 @@ Source = tuple[StrPath, Iterable[LibraryEntry]]
 
 
 def build_spectral_library(
-    sources: Sequence[Source], output: StrPath, settings: LibrarySettings, skips: Skips, progress: Progress,
+    sources: Sequence[Source],
+    output: StrPath,
+    settings: LibrarySettings,
+    skips: Skips,
+    progress: Progress,
     relabel: Callable[[Entries, Alphabet], Entries] | None = None,
-) -> Library:  # fmt: skip
+) -> Library:
     """Store the entries of the sources as one library. ``skips`` is what their readers fill.
 
     ``relabel`` may give the finished entries other accessions.

@@ -1,5 +1,7 @@
 """Replicates of one peptide ion, merged into one consensus entry."""
 
+import dataclasses
+
 import numpy as np
 
 from mixsplit.chemistry.fragments import UNEXPLAINED
@@ -63,15 +65,15 @@ def merge_replicates(entries: Entries, starts: Ints) -> Entries:
         sorted(set().union(*proteins[start : start + size])) if size > 1 else proteins[start]
         for start, size in zip(starts.tolist(), sizes.tolist(), strict=True)
     ]
-    return Entries.of(**{
-        **entries.take(starts).arrays(),
+    return dataclasses.replace(
+        entries.take(starts),
+        kept_norm=mean(entries.kept_norm).astype(np.float32),
+        replicates=np.bincount(group, entries.replicates).astype(np.uint32),
+        retention_time=mean(entries.retention_time).astype(np.float32),
+        ion_mobility=mean(entries.ion_mobility).astype(np.float32),
+        peak_offsets=peak_offsets,
+        peak_mz=entries.peak_mz[first[kept]],
+        peak_weight=unit_weights(peak_offsets, weight[kept].astype(float) ** 2),
+        peak_ion=entries.peak_ion[first[kept]],
         **protein_columns(merged),
-        "kept_norm": mean(entries.kept_norm),
-        "replicates": np.bincount(group, entries.replicates),
-        "retention_time": mean(entries.retention_time),
-        "ion_mobility": mean(entries.ion_mobility),
-        "peak_offsets": peak_offsets,
-        "peak_mz": entries.peak_mz[first[kept]],
-        "peak_weight": unit_weights(peak_offsets, weight[kept].astype(float) ** 2),
-        "peak_ion": entries.peak_ion[first[kept]],
-    })  # fmt: skip
+    )

@@ -9,7 +9,7 @@ from mixsplit.engine.ion_model import HIGH, ION_NAMES, LOW, MISSING, learn_model
 from mixsplit.engine.mixgf.generating import tail_probability
 from mixsplit.engine.mixgf.learning import learn_ion_model
 from mixsplit.engine.mixgf.prm import prm_peaks
-from mixsplit.engine.mixgf.probabilities import make_scoring, score_peptide
+from mixsplit.engine.mixgf.probabilities import Assigned, make_scoring, score_peptide
 from mixsplit.example import simulate_ion, simulate_peaks
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.entries import Sequences
@@ -42,9 +42,9 @@ def test_probabilities_equal_scoring_every_peptide_on_a_spectrum(tolerance, char
     scoring = make_scoring(chosen, 700.0, len(mz))
 
     def score(residues):
-        return score_peptide(
-            queries, 0, owners, earlier, np.array(residues, np.uint16), masses, charge, earlier, scoring
-        )
+        sequences = Sequences(np.array([0, len(residues)]), np.array(residues, np.uint16), masses)
+        assigned = Assigned(sequences, np.uint8([charge]), np.array([0]), np.array([earlier]), owners)
+        return score_peptide(queries, assigned, 0, earlier, scoring)
 
     steps = scoring.residues.steps
     every = [

@@ -12,7 +12,7 @@ from mixsplit.engine.tasks import Batch, split_spectra
 from mixsplit.example import simulate_ion, simulate_peaks
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.entries import Entries
-from mixsplit.library.spectral.annotate import annotate
+from mixsplit.library.spectral.annotate import annotation
 from mixsplit.run.loading import spectra_table
 from mixsplit.spectra.spectrum import LibraryEntry, Spectrum
 from tests.engine_support import parameters
@@ -20,7 +20,7 @@ from tests.engine_support import parameters
 
 def split(records, peaks, tolerance="20ppm", **changes):
     alphabet = Alphabet()
-    pool, masses = annotate(records, alphabet), alphabet.masses
+    pool, masses = annotation(records, alphabet)(), alphabet.masses
     chosen = parameters(
         tolerance, residue_masses=masses, residue_shares=np.full(len(masses), 0.04), **changes
     )

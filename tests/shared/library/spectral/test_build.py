@@ -10,7 +10,7 @@ from mixsplit.chemistry.modifications import parse_peptide
 from mixsplit.example import msp_entry, simulate_ion
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.decoys import MAX_LIKENESS, SAME_MASS
-from mixsplit.library.spectral.annotate import annotate
+from mixsplit.library.spectral.annotate import annotation
 from mixsplit.library.spectral.build import build_spectral_library
 from mixsplit.library.store import open_library
 from mixsplit.runtime.progress import silent
@@ -52,9 +52,9 @@ def test_peaks_are_explained_from_the_sequence_and_noise_is_dropped():
         "y5-H2O": ion("TEFAK", "y-H2O"), "y7+i": ion("ELTEFAK", "y") + 1.00335, "m3:5": ion("NEL", "b"),
     }  # fmt: skip
     peaks = [(mz + 0.003, 100 - place) for place, mz in enumerate(expected.values())]
-    found = annotate(
+    found = annotation(
         [entry("LVNELTEFAK", [*peaks, (777.7, 500), (ion("LVNELTEFAK", "M", 2), 900)])], Alphabet()
-    )
+    )()
     assert [ion_label(code, 10) for code in found.peak_ion] == list(expected)
     assert found.peak_mz == pytest.approx(list(expected.values()), abs=1e-4)
     assert found.peak_weight**2 == pytest.approx(np.arange(100, 93, -1) / 679)
@@ -66,7 +66,7 @@ def test_peaks_are_explained_from_the_sequence_and_noise_is_dropped():
 
 def test_an_ion_trap_entry_is_recognised_and_keeps_part_of_its_errors():
     exact = np.array([ion("LVNELTEFAK"[start:], "y") for start in range(2, 8)])
-    found = annotate([entry("LVNELTEFAK", [(mz + 0.3, mz) for mz in exact])], Alphabet())
+    found = annotation([entry("LVNELTEFAK", [(mz + 0.3, mz) for mz in exact])], Alphabet())()
     assert found.peak_mz == pytest.approx(exact + 0.18, abs=1e-3)
 
 
