@@ -27,7 +27,7 @@ from mixsplit.formats.libraries.registry import read_library
 from mixsplit.formats.results.tsv import write_tsv
 from mixsplit.formats.runs.mgf import write_mgf
 from mixsplit.network.results.tables import tag_table
-from mixsplit.network.sequencing.identify import read_search
+from mixsplit.network.sequencing.identify import read_upstream
 from mixsplit.runtime.skips import Skips
 from mixsplit.spectra.spectrum import Spectrum
 
@@ -192,8 +192,8 @@ def measure_runs(reference):
 
 
 def compare_with_comet(network, ids):
-    known = read_search(ids, network.runs, network.origins, 0.01, Skips())
-    comet = {row: found[0].peptide.sequence.replace("I", "L") for row, found in known.items()}
+    upstream = read_upstream(ids, network.runs, network.origins, 0.01, Skips())
+    comet = {row: found[0].peptide.sequence.replace("I", "L") for row, found in upstream.items()}
     labels = [[comet[row] for row in members if row in comet] for members in network.clusters.members]
     several = [own for own in labels if len(own) > 1]
     print(

@@ -43,6 +43,17 @@ def parse_rules(texts: Sequence[str]) -> tuple[ModificationRule, ...]:
     return tuple(dict.fromkeys(rule for text in named for rule in parse_rule(text)))
 
 
+def tolerance_option(auto: str, example: str = "0.02Da") -> str:
+    """Declare the fragment tolerance of a job; ``auto`` says what it does without one."""
+    help = f"Fragment tolerance, such as {example} or 20ppm; auto {auto}."
+    return option("auto", help, check=parse_tolerance, metavar=f"auto|{example}|20ppm")
+
+
+def fdr_option(reported: str, at_one: str = "everything") -> float:
+    """Declare the q-value up to which a job reports."""
+    return option(0.01, f"Report {reported} up to this q-value; 1 writes {at_one}.", minimum=0, maximum=1)
+
+
 @dataclass(frozen=True, kw_only=True)
 class SeededSettings(Settings):
     """Settings of a job that makes random choices."""
@@ -119,12 +130,7 @@ class LibrarySettings(DigestionSettings, _StorageSettings):
 
 @dataclass(frozen=True, kw_only=True)
 class _MatchingSettings(SeededSettings):
-    fragment_tolerance: str = option(
-        "auto",
-        "Fragment tolerance, such as 0.02Da or 20ppm; auto measures it in a first pass.",
-        check=parse_tolerance,
-        metavar="auto|0.02Da|20ppm",
-    )
+    fragment_tolerance: str = tolerance_option("measures it in a first pass")
     window: str = option(
         "auto",
         "Half width of the precursor window in m/z. auto takes each spectrum's isolation window, or "
@@ -132,9 +138,7 @@ class _MatchingSettings(SeededSettings):
         check=parse_window,
         metavar="auto|HALF_WIDTH|open",
     )
-    fdr: float = option(
-        0.01, "Report target components up to this q-value; 1 writes everything.", minimum=0, maximum=1
-    )
+    fdr: float = fdr_option("target components")
     max_peptides: int = option(4, "Most peptides to look for in one spectrum.", minimum=1, maximum=16)
     mixgf: str = option(
         "product",

@@ -27,7 +27,7 @@ def _run(call: Call[AlignSettings]) -> list[str]:
         if table := call.file("tsv"):
             result.write_tsv(table)
         if plot:
-            from mixsplit_plugin.alignment_plot import write_plots
+            from mixsplit_plugin.report.alignment import write_plots
 
             write_plots(result, plot, call.progress)
     written = [str(path) for port in ("output", "tsv", "plot") for path in call.files[port]]

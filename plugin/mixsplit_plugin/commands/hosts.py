@@ -5,9 +5,8 @@ from pathlib import Path
 
 import click
 
+from mixsplit_plugin.commands.inspect import PATH
 from mixsplit_plugin.console import one_line
-
-PATH = click.Path(path_type=Path, readable=False)
 
 
 def _installation_options(function: Callable[..., None]) -> Callable[..., None]:

@@ -47,7 +47,7 @@ def _made(folder: Path) -> Iterator[None]:
 
 def _run(call: Call[NetworkSettings]) -> list[str]:
     from mixsplit import spectral_network
-    from mixsplit_plugin.network_report import write_report
+    from mixsplit_plugin.report.network.page import write_network_report
 
     runs, fasta, ids, (folder,) = (call.files[port] for port in ("runs", "fasta", "ids", "output"))
     outputs = [(port, folder / name) for port, (name, _) in FILES.items()]
@@ -68,7 +68,7 @@ def _run(call: Call[NetworkSettings]) -> list[str]:
                 case "graphml":
                     result.write_graphml(path)
                 case "report":
-                    write_report(path, result)
+                    write_network_report(path, result)
                 case table:
                     result.write_tsv(path, table)
     written = ", ".join(map(str, [folder, *(path for _, path in copies)]))

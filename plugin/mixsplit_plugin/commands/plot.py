@@ -1,6 +1,7 @@
 """``mixsplit plot``."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -39,9 +40,14 @@ from mixsplit_plugin.console import one_line, progress_bars
 )
 @click.option("--title", help="Text above the figure; '' gives none.  [default: the spectrum and its run]")
 def plot(
-    table: Path, run: Path, output: Path, library: tuple[Path, ...], spectrum: str | None, index: int | None,
-    max_q_value: float | None, scale: str, title: str | None,
-) -> None:  # fmt: skip
+    table: Path,
+    run: Path,
+    output: Path,
+    library: tuple[Path, ...],
+    scale: str,
+    title: str | None,
+    **choice: Any,
+) -> None:
     """Draw one spectrum and its peptides as a mirror plot.
 
     TSV is the table that `mixsplit search --tsv` wrote, and RUN the run that holds the spectrum.
@@ -54,7 +60,7 @@ def plot(
     from mixsplit_plugin.report.figure import write_figure
 
     with progress_bars() as progress:
-        drawn = redraw(table, run, list(library), Choice(spectrum, index, max_q_value), progress)
+        drawn = redraw(table, run, list(library), Choice(**choice), progress)
     write_figure(output, drawn, scale == "sqrt", title)
     peptides = " + ".join(peptide.proforma for peptide in drawn.mirrors.peptides)
     click.echo(one_line(f"Wrote {output}: {drawn.title}, with {peptides}"))

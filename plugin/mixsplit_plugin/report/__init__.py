@@ -1,4 +1,4 @@
-"""The HTML report of a search, and the figure of one spectrum. `write_report` is public API."""
+"""Reports and figures of searches, networks and alignments. `write_report` is public API."""
 
 from typing import TYPE_CHECKING
 

@@ -16,12 +16,12 @@ from mixsplit.results.mirror import ISOTOPE, MAIN, IonName, Mirrors
 from mixsplit.results.redraw import Redrawn
 from mixsplit.runtime.arrays import Floats
 from mixsplit_plugin.console import one_line
-from mixsplit_plugin.report.style import COLOURS, MUTED, UNEXPLAINED, house_style, svg_text
+from mixsplit_plugin.report.style import COLOURS, MUTED, UNEXPLAINED, house_style, save_figure
 
-DPI = 300
 # Lengths are in points. The width is that of a journal's page, 180 mm.
 _WIDTH, _LEFT, _RIGHT, _BOTTOM, _PLOT, _TITLE, _ROW = 510.0, 40.0, 16.0, 30.0, 230.0, 20.0, 22.0
 _LABEL_SIZE, _LETTER_WIDTH, _LABEL_HEIGHT, _LIFTS = 6.5, 3.9, 7.5, 10
+_LABEL_BOX = {"facecolor": "white", "linewidth": 0, "pad": 0}
 _LONGEST_TITLE = 110
 
 
@@ -35,15 +35,9 @@ class _Label:
 
 def write_figure(path: Path, drawn: Redrawn, root_scale: bool, title: str | None) -> None:
     """Write SVG, PNG or PDF, as the name says. A ``title`` of None names the spectrum."""
-    kind = path.suffix.lower().lstrip(".")
-    about = one_line(drawn.provenance)
     with house_style(), atomic(path) as temporary:
         figure = _figure(drawn, root_scale, one_line(drawn.title if title is None else title))
-        if kind == "svg":
-            temporary.write_text(svg_text(figure, about), encoding="utf-8")
-        else:
-            metadata = {"Description": about} if kind == "png" else {"Subject": about, "CreationDate": None}
-            figure.savefig(temporary, format=kind, dpi=DPI, metadata=metadata)
+        save_figure(figure, temporary, path.suffix, one_line(drawn.provenance))
 
 
 def _figure(drawn: Redrawn, root_scale: bool, title: str) -> Figure:
@@ -89,11 +83,10 @@ def _ladder(
     """Write the sequence, with a mark at each bond that a y ion (above) or a b ion (below) shows."""
     length = len(peptide.sequence)
     modified = {min(max(site, 0), length - 1) for site, _ in peptide.modifications}
+    font = {"ha": "center", "color": colour, "fontsize": 0.8 * step, "fontweight": "bold"}
     for site, letter in enumerate(peptide.sequence):
-        page.text(
-            _LEFT + step * (site + 0.5), y - 0.28 * step, letter.lower() if site in modified else letter,
-            ha="center", color=colour, fontsize=0.8 * step, fontweight="bold",
-        )  # fmt: skip
+        text = letter.lower() if site in modified else letter
+        page.text(_LEFT + step * (site + 0.5), y - 0.28 * step, text, font)
     for series, size in sorted({(name.series, name.size) for name in seen if name.series}):
         x, side = (_LEFT + step * size, -1) if series == "b" else (_LEFT + step * (length - size), 1)
         page.plot([x, x, x + side * step / 3], [y, y + side * 5, y + side * 7.5], color=colour, linewidth=0.6)
@@ -171,9 +164,7 @@ def _place_labels(axes: Axes, labels: list[_Label], mz: Floats, heights: Floats,
                 axes.plot(
                     [label.mz] * 2, [label.height, near / upward], ":", color=label.colour, lw=0.4, zorder=1
                 )
-            axes.text(
-                low + centre / across, (near + 1.5 if side > 0 else 2 - far) / upward, label.name.text,
-                ha="center", color=label.colour, size=_LABEL_SIZE, weight="bold" if is_main else "normal",
-                bbox={"facecolor": "white", "linewidth": 0, "pad": 0}, zorder=1.5,
-            )  # fmt: skip
+            spot = low + centre / across, (near + 1.5 if side > 0 else 2 - far) / upward
+            font = {"color": label.colour, "size": _LABEL_SIZE, "weight": "bold" if is_main else "normal"}
+            axes.text(*spot, label.name.text, font, ha="center", bbox=_LABEL_BOX, zorder=1.5)
             break

@@ -9,6 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from mixsplit.formats.outputs import atomic
+from mixsplit.formats.results.xml_text import legal
 from mixsplit.runtime.paths import StrPath
 from mixsplit.version import __version__
 
@@ -24,7 +25,7 @@ def write_page(path: StrPath, template: str, scripts: Sequence[str] = (), **valu
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["count"] = "{:,}".format
+    environment.filters |= {"count": "{:,}".format, "legal": lambda markup: Markup(legal(markup))}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     script = "\n".join((files(_PACKAGE) / "templates" / name).read_text(encoding="utf-8") for name in scripts)
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from io import StringIO
+from pathlib import Path
 
 import matplotlib.style
 from matplotlib.figure import Figure
@@ -12,6 +13,7 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#b8569a", "#b8860b", "#3f9fd6", "#6
 """One for each component in turn. The first ones stay apart for colour-blind readers."""
 INK, MUTED, UNEXPLAINED = "#1f2933", "#5f6b76", "#b4bac1"
 
+DPI = 300
 _SETTINGS = {
     "font.size": 8,
     "text.color": INK,
@@ -37,6 +39,16 @@ def house_style() -> Iterator[None]:
     """Draw and save within this block, so that the user's own Matplotlib settings play no part."""
     with matplotlib.style.context(["default", _SETTINGS]):
         yield
+
+
+def save_figure(figure: Figure, path: Path, suffix: str, about: str) -> None:
+    """Write SVG, PNG or PDF, as ``suffix`` says, with ``about`` as its description."""
+    kind = suffix.lower().lstrip(".")
+    if kind == "svg":
+        path.write_text(svg_text(figure, about), encoding="utf-8")
+    else:
+        metadata = {"Description": about} if kind == "png" else {"Subject": about, "CreationDate": None}
+        figure.savefig(path, format=kind, dpi=DPI, metadata=metadata)
 
 
 def svg_text(figure: Figure, description: str | None = None) -> str:

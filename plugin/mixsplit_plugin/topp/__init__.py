@@ -4,6 +4,7 @@ The functions here are the tools' entry points. Each returns a TOPP exit code.
 """
 
 import sys
+from functools import partial
 
 
 def _main(tool: str) -> int:
@@ -12,21 +13,7 @@ def _main(tool: str) -> int:
     return run_tool(tool, sys.argv[1:])
 
 
-def search() -> int:
-    """Run MixSplitSearch."""
-    return _main("MixSplitSearch")
-
-
-def library() -> int:
-    """Run MixSplitLibrary."""
-    return _main("MixSplitLibrary")
-
-
-def network() -> int:
-    """Run MixSplitNetwork."""
-    return _main("MixSplitNetwork")
-
-
-def align() -> int:
-    """Run MixSplitAlign."""
-    return _main("MixSplitAlign")
+search = partial(_main, "MixSplitSearch")
+library = partial(_main, "MixSplitLibrary")
+network = partial(_main, "MixSplitNetwork")
+align = partial(_main, "MixSplitAlign")

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mixsplit.errors import EmptyInputError, InputError, UnreadableInputError
-from mixsplit.formats.libraries.assay_tables import is_assay_table
-from mixsplit.formats.runs.registry import RUN_FORMATS
+from mixsplit.formats.signatures import RUN_SIGNATURES, is_assay_table
 from mixsplit.formats.text import read_head, read_head_text
 
 
@@ -88,7 +87,7 @@ def _source_in_text(head: str) -> Source | None:
     for mark, source in _OURS.items():
         if re.match(mark, head):
             return source
-    if any(form.signature.search(head) for form in RUN_FORMATS):
+    if any(signature.search(head) for signature in RUN_SIGNATURES):
         return _RUN
     for signature, source in _OTHERS.items():
         if re.search(signature, head, re.I | re.M):

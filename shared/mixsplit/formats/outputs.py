@@ -54,7 +54,7 @@ def protect_source(path: StrPath, successor: Path | None = None) -> None:
 def _source_in(path: StrPath) -> "Source | None":
     if not os.path.isfile(path):  # noqa: PTH113 - Path.is_file raises where access is denied
         return None
-    from mixsplit.formats.contents import source_in
+    from mixsplit.formats.contents import source_in  # It needs NumPy, which `--help` does not.
 
     return source_in(Path(path).resolve())
 

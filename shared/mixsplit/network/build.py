@@ -12,16 +12,17 @@ from mixsplit.formats.fasta import read_fastas
 from mixsplit.formats.runs.registry import run_format
 from mixsplit.network.pairs.clusters import cluster_spectra
 from mixsplit.network.pairs.finding import find_pairs, pairing_form
+from mixsplit.network.pairs.job import TYPICAL_MASS, Job, Tolerances
 from mixsplit.network.pairs.precursors import ACCURATE, fragments_differ
 from mixsplit.network.pairs.residues import Alphabet, Chemistry
 from mixsplit.network.pairs.scans import Origin, has_monoisotopic_precursors, read_scans
-from mixsplit.network.pairs.scoring import TYPICAL_MASS, Tolerances, score_scans
-from mixsplit.network.pairs.shifts import name_shifts, shift_accuracy
+from mixsplit.network.pairs.scoring import score_scans
+from mixsplit.network.pairs.shifts import name_shifts, shift_tolerance
 from mixsplit.network.pairs.stars import align_pairs, build_stars
 from mixsplit.network.results.network import Network
 from mixsplit.network.results.result import NetworkResult
 from mixsplit.network.sequencing.denovo import sequence_spectra
-from mixsplit.network.sequencing.identify import identify_by_search, identify_by_tags, read_search
+from mixsplit.network.sequencing.identify import identify_by_tags, identify_by_upstream, read_upstream
 from mixsplit.network.sequencing.lookup import Proteome, TagIndex
 from mixsplit.network.sequencing.spread import Spreader
 from mixsplit.network.settings import NetworkSettings
@@ -74,42 +75,56 @@ def spectral_network(
     proteome = _read_proteome(fasta_paths, settings.seed, skips)
     scans, origins = read_scans(run_paths, skips, progress)
     seed_rate = min(settings.fdr, LOOSEST_SEED)
-    known = read_search(path_list(ids), run_paths, origins, seed_rate, skips)
+    upstream = read_upstream(path_list(ids), run_paths, origins, seed_rate, skips)
 
     tolerances = _choose_tolerances(scans, origins, settings)
     width = tolerances.width
-    alphabet = Alphabet.at(chemistry, width)
-    spectra, charges = score_scans(scans, tolerances, executor, progress)
+    job = Job(settings, tolerances, Alphabet.at(chemistry, width), executor, progress)
+    spectra, charges = score_scans(scans, job)
     progress("Clustering", 0, None)
     clusters = cluster_spectra(spectra, tolerances, settings.min_similarity)
     consensus, paired = clusters.consensus, pairing_form(clusters.consensus)
     differ = partial(fragments_differ, scans, clusters.representatives, consensus.parent, width)
-    pairs, possible, aligned = find_pairs(paired, differ, width, alphabet, settings, executor, progress)
-    ladders = align_pairs(paired, pairs, width, alphabet, executor, progress)
+    pairs, possible, aligned = find_pairs(paired, differ, job)
+    ladders = align_pairs(paired, pairs, job)
     stars = build_stars(paired, pairs, ladders, width)
     read = np.flatnonzero((stars.degree > 0) | (proteome is not None and settings.unpaired))
-    readings, paths = sequence_spectra(
-        consensus.take(read), stars.spectra.take(read), width, alphabet, settings, executor, progress
-    )
+    readings, paths = sequence_spectra(consensus.take(read), stars.spectra.take(read), job)
 
     differences = consensus.parent[pairs.heavy] - consensus.parent[pairs.light]
-    accuracy = shift_accuracy(spectra, clusters, differences, tolerances.parent_width)
-    shifts, shift_of_pair = name_shifts(differences, accuracy)
+    shift_width = shift_tolerance(spectra, clusters, differences, tolerances.parent_width)
+    shifts, shift_of_pair = name_shifts(differences, shift_width)
     index = TagIndex(proteome, settings.tag_length, chemistry) if proteome else None
-    hits = (
-        identify_by_tags(consensus, read, readings, index, chemistry, tolerances, progress) if index else {}
-    )
-    direct = hits | identify_by_search(clusters, known, index, width)
+    hits = identify_by_tags(consensus, read, readings, index, job) if index else {}
+    direct = hits | identify_by_upstream(clusters, upstream, index, width)
     seeds = {row: one for row, one in direct.items() if not one.is_decoy and one.q_value <= seed_rate}
-    spread = Spreader(consensus, width, accuracy, chemistry, index).spread(seeds, pairs, seed_rate, progress)
+    spreader = Spreader(consensus, width, shift_width, chemistry, index)
+    spread = spreader.spread(seeds, pairs, seed_rate, progress)
 
     network = Network(
-        settings=settings, runs=run_paths, fasta=fasta_paths, ids=path_list(ids), skips=skips,
-        tolerances=tolerances, origins=origins, charges=charges, spectra=spectra, clusters=clusters,
-        pairs=pairs, possible_pairs=possible, aligned_pairs=aligned, ladders=ladders, stars=stars, read=read,
-        readings=readings, paths=paths, shifts=shifts, shift_of_pair=shift_of_pair, accuracy=accuracy,
+        settings=settings,
+        runs=run_paths,
+        fasta=fasta_paths,
+        ids=path_list(ids),
+        skips=skips,
+        tolerances=tolerances,
+        origins=origins,
+        charges=charges,
+        spectra=spectra,
+        clusters=clusters,
+        pairs=pairs,
+        possible_pairs=possible,
+        aligned_pairs=aligned,
+        ladders=ladders,
+        stars=stars,
+        read=read,
+        readings=readings,
+        paths=paths,
+        shifts=shifts,
+        shift_of_pair=shift_of_pair,
+        shift_tolerance=shift_width,
         identities=direct | spread,
-    )  # fmt: skip
+    )
     return NetworkResult(network)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from mixsplit.errors import SettingsError
 from mixsplit.runtime.options import option
-from mixsplit.settings import SeededSettings, parse_rules, parse_tolerance
+from mixsplit.settings import SeededSettings, fdr_option, parse_rules, parse_tolerance, tolerance_option
 
 MAX_RULES = 8
 MAX_TAGS = 1000
@@ -19,12 +19,7 @@ def _check_rules(texts: tuple[str, ...]) -> None:
 class NetworkSettings(SeededSettings):
     """Everything that decides a spectral network."""
 
-    fragment_tolerance: str = option(
-        "auto",
-        "Fragment tolerance, such as 0.5Da or 20ppm; auto takes 0.02, 0.05 or 0.5 Da as the spectra suggest.",
-        check=parse_tolerance,
-        metavar="auto|0.5Da|20ppm",
-    )
+    fragment_tolerance: str = tolerance_option("takes 0.02, 0.05 or 0.5 Da as the spectra suggest", "0.5Da")
     precursor_tolerance: str = option(
         "auto",
         "Tolerance of the peptide's mass. If it is wider than the fragment tolerance, masses are corrected "
@@ -34,9 +29,7 @@ class NetworkSettings(SeededSettings):
     )
     max_shift: float = option(400.0, "Largest mass difference of a pair, in Da.", minimum=1, maximum=1000)
     pair_fdr: float = option(0.04, "Accept pairs up to this q-value.", minimum=0, maximum=0.5)
-    fdr: float = option(
-        0.01, "Report identifications up to this q-value; 1 writes decoys too.", minimum=0, maximum=1
-    )
+    fdr: float = fdr_option("identifications", at_one="decoys too")
     fixed_modifications: tuple[str, ...] = option(
         (), "A modification of every such site, as in 'TMT6plex (K)'.", check=_check_rules, metavar="RULE"
     )

@@ -24,13 +24,14 @@ from mixsplit.spectra.scans import Scans, guess_tolerances, strongest
 from mixsplit.spectra.spectrum import Peaks, Spectrum
 from mixsplit.unrestricted.ladders import MIN_PEAKS, Ladders, evidence_of, ladders_of
 from mixsplit.unrestricted.null import ufvu_fence
+from mixsplit.unrestricted.peptides import Query
 from mixsplit.unrestricted.proteome import Proteome, load_proteome
 from mixsplit.unrestricted.result import AlignResult, Inputs
 from mixsplit.unrestricted.settings import AlignSettings
 from mixsplit.unrestricted.tasks import BATCH_SPECTRA, search_batches
 from mixsplit.unrestricted.verdicts import (
+    Grounds,
     IonType,
-    Query,
     ion_types,
     judge,
     judge_again,
@@ -97,14 +98,14 @@ def align(
     fence = ufvu_fence(
         *np.reshape([(kind.spfvu, kind.ufvu) for _, types in searched for kind in types], (-1, 2)).T
     )
-    verdicts = {}
+    grounds, verdicts = Grounds(fence, proteome, settings), {}
     for row, (query, types) in enumerate(searched):
         progress("Inferring peptides", row, len(searched))
-        if verdict := judge(query, types, fence, proteome, settings):
+        if verdict := judge(query, types, grounds):
             verdicts[row] = verdict
     residuals = {row: rest for row, verdict in verdicts.items() if (rest := residual_query(verdict))}
     for row, types in zip(residuals, search([*residuals.values()], "Aligning residuals"), strict=True):
-        verdicts[row] = judge_again(verdicts[row], searched[row][1] + types, fence, proteome, settings)
+        verdicts[row] = judge_again(verdicts[row], searched[row][1] + types, grounds)
     used = list(dict.fromkeys(tolerance for ours in tolerances for tolerance in ours))
     inputs = Inputs(run_paths, fasta_paths, used, sum(map(len, explained)), len(searched), skips)
     return AlignResult(

@@ -51,6 +51,27 @@ class _Stretches(NamedTuple):
     ends: Array
 
 
+class _Block(NamedTuple):
+    """The points ``first:last`` of the patterns. ``stretches`` and ``sums`` count points from ``base``."""
+
+    base: int
+    first: int
+    last: int
+    stretches: _Stretches
+    sums: Array
+
+
+class _Peaks(NamedTuple):
+    """The peaks of all ladders, each with its ladder among ``owners``, and each ladder's floor."""
+
+    owners: Ints
+    offsets: Ints
+    mass: Ints
+    tolerance: Ints
+    weight: Array
+    floors: Ints
+
+
 def find_alignments(
     patterns: Ints, ladders: Ladders, floors: Ints, block: int = _BLOCK
 ) -> Iterator[Alignments]:
@@ -63,18 +84,18 @@ def find_alignments(
     ends = np.empty((block + 2 * margin) * margin, np.uint32)
     stretches = _Stretches(bits, np.empty((reach >> bits) + 3, np.uint32), ends)
     sums = np.zeros((2, block + 2 * margin + _CHUNK), np.uint8)
-    found = np.empty((len(Alignments._fields), 8 * block), np.int64)
+    found = Alignments(*np.empty((len(Alignments._fields), 8 * block), np.int64))
     owners = np.repeat(np.arange(len(ladders)), np.diff(ladders.peaks))
+    peaks = _Peaks(owners, ladders.peaks, ladders.mass, ladders.tolerance, ladders.weight, floors)
     for first in range(0, patterns.shape[1], block):
         base, last = max(first - margin, 0), min(first + block, patterns.shape[1])
         _sort_stretches(patterns[N_TERMINAL, base : last + margin], reach, stretches)
         anchor = 0
         while anchor < len(owners):
             anchor, count = _align_block(
-                patterns, base, first, last, stretches, sums, anchor, owners,
-                ladders.peaks, ladders.mass, ladders.tolerance, ladders.weight, floors, found,
-            )  # fmt: skip
-            yield Alignments(*found[:, :count].copy())
+                patterns, _Block(base, first, last, stretches, sums), peaks, anchor, found
+            )
+            yield Alignments._make(values[:count].copy() for values in found)
 
 
 @lean
@@ -100,17 +121,15 @@ def _sort_stretches(pattern: Ints, reach: int, stretches: _Stretches) -> None:
 
 @lean
 def _align_block(
-    patterns: Ints, base: int, first: int, last: int, stretches: _Stretches, sums: Array, anchor: int,
-    owners: Ints, peaks: Ints, masses: Ints, tolerances: Ints, weights: Array, floors: Ints, found: Ints,
-) -> tuple[int, int]:  # fmt: skip
-    """Anchor one peak after another at the points ``first:last``, while ``found`` has room.
-
-    Return the next peak and the number of alignments. ``sums`` counts points from ``base``.
-    """
+    patterns: Ints, block: _Block, peaks: _Peaks, anchor: int, found: Alignments
+) -> tuple[int, int]:
+    """Anchor one peak after another while ``found`` has room. Return the next peak, and the number found."""
+    base, first, last, stretches, sums = block
+    owners, offsets, masses, tolerances, weights, floors = peaks
     count = 0
-    while anchor < len(owners) and count + 2 * (last - first) <= found.shape[1]:
+    while anchor < len(owners) and count + 2 * (last - first) <= len(found.shift):
         ladder = owners[anchor]
-        a, b = peaks[ladder], peaks[ladder + 1]
+        a, b = offsets[ladder], offsets[ladder + 1]
         mass, tolerance, weight = masses[a:b], tolerances[a:b], weights[a:b]
         needed = floors[ladder] - _add_partners(mass, tolerance, weight, anchor - a, stretches, sums)
         for terminus in range(2):
@@ -120,8 +139,8 @@ def _align_block(
                 point = base + place if terminus == N_TERMINAL else len(pattern) - 1 - base - place
                 total, shift = _cluster(pattern, point, mass, tolerance, weight, anchor - a)
                 if total and total >= floors[ladder]:
-                    found[0, count], found[1, count] = ladder, terminus
-                    found[2, count], found[3, count], found[4, count] = shift, total, point
+                    found.ladder[count], found.terminus[count] = ladder, terminus
+                    found.shift[count], found.weight[count], found.point[count] = shift, total, point
                     count += 1
                 place = _next_reaching(row, place + 1, last - base, needed)
             for place in range(len(row)):

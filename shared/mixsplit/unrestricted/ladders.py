@@ -130,10 +130,16 @@ def ladders_of(evidence: Evidence, max_peaks: int) -> Ladders:
         chosen = (evidence.charge == charge) & (evidence.rank < max_peaks)
         if chosen.sum() >= MIN_PEAKS:
             ladder = Ladders.of(
-                charge=[charge], peaks=[0, chosen.sum()], mass=mass[chosen], tolerance=tolerance[chosen],
-                weight=weights[evidence.rank[chosen]], readings=[0, len(mass)], reading_mass=mass,
-                reading_tolerance=tolerance, reading_odds=np.rint(evidence.odds * NAT),
-            )  # fmt: skip
+                charge=[charge],
+                peaks=[0, chosen.sum()],
+                mass=mass[chosen],
+                tolerance=tolerance[chosen],
+                weight=weights[evidence.rank[chosen]],
+                readings=[0, len(mass)],
+                reading_mass=mass,
+                reading_tolerance=tolerance,
+                reading_odds=np.rint(evidence.odds * NAT),
+            )
             rows.append(ladder)
     return Ladders.concatenate(rows)
 

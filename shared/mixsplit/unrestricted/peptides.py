@@ -29,6 +29,15 @@ Matches = list[tuple[int, int]]
 """Points of a pattern, each with a row of the evidence."""
 
 
+class Query(NamedTuple):
+    """A spectrum to align, its run's number and fragment tolerance, and the m/z of peaks to leave out."""
+
+    run: int
+    spectrum: Spectrum
+    tolerance: Tolerance
+    taken: tuple[float, ...] = ()
+
+
 class Hit(NamedTuple):
     """One row of `tally.Hits`, with its ion type spelled out."""
 
@@ -146,10 +155,7 @@ class _FarEnd(NamedTuple):
     explains_precursor: bool = False
 
 
-def read_hit(
-    hit: Hit, proteome: Proteome, spectrum: Spectrum, evidence: Evidence, tolerance: Tolerance,
-    cleaved: bytes = b"",
-) -> Reading:  # fmt: skip
+def read_hit(hit: Hit, proteome: Proteome, query: Query, evidence: Evidence, cleaved: bytes = b"") -> Reading:
     """Match the fragments again, and choose the ends of the peptide that leave least to explain.
 
     Where the masses leave an end open, it is put after one of the residues in ``cleaved``.
@@ -161,12 +167,12 @@ def read_hit(
     is_cleaved = np.r_[False, np.isin(letters, list(cleaved))][::step]
     first, water = (high - hit.site, WATER) if is_reversed else (hit.site - low, 0.0)
     origin = pattern[first] - hit.mass / MICRO + water
-    frame = _Frame(pattern, is_cleaved, first, origin, water, evidence, tolerance)
+    frame = _Frame(pattern, is_cleaved, first, origin, water, evidence, query.tolerance)
 
     closed = first + hit.span if hit.span else None
     sites = [point for point, _ in _leading_run(frame.own(closed or len(pattern)), frame)] or [first]
     near = frame.end_near(frame.origin, 0, max(sites[0] - 1, 0), -1)
-    far = _far_end(frame, near, sites[-1], closed, spectrum)
+    far = _far_end(frame, near, sites[-1], closed, query.spectrum)
     own = frame.own(far.point + (far.mass is None))
     opposite = [] if far.mass is None else [m for m in frame.opposite(far.mass) if near < m[0] < far.point]
     near_mass = float(pattern[near] - frame.origin)
@@ -194,17 +200,25 @@ def read_hit(
         if point >= near
     )
     unexplained, is_foreign = None, False
-    if spectrum.precursor_mz is not None and far.charge:
-        unexplained = (spectrum.precursor_mz - PROTON) * far.charge - peptide.mass
+    if query.spectrum.precursor_mz is not None and far.charge:
+        unexplained = (query.spectrum.precursor_mz - PROTON) * far.charge - peptide.mass
         is_foreign = not far.explains_precursor and not any(
             frame.is_same(unexplained, known + isotope * ISOTOPE_STEP, peptide.mass)
             for known in (near_mass + (far_mass or 0), *_FAMILIAR)
             for isotope in range(_ISOTOPES)
         )
     return Reading(
-        protein, peptide, place, stretch(min(points), max(points)), fragments, far.charge, unexplained,
-        far.explains_precursor, is_foreign, (far_mass, near_mass) if is_reversed else (near_mass, far_mass),
-    )  # fmt: skip
+        protein=protein,
+        peptide=peptide,
+        place=place,
+        region=stretch(min(points), max(points)),
+        fragments=fragments,
+        charge=far.charge,
+        unexplained_mass=unexplained,
+        explains_precursor=far.explains_precursor,
+        is_foreign=is_foreign,
+        terminal_masses=(far_mass, near_mass) if is_reversed else (near_mass, far_mass),
+    )
 
 
 def precursor_chance(spectrum: Spectrum, tolerance: Tolerance) -> float:

@@ -24,7 +24,7 @@ from mixsplit.version import __version__
 if TYPE_CHECKING:
     import pandas as pd
 
-_FINDINGS = (
+_META = (
     "start", "end", "unexplained_mass", "n_terminal_mass", "c_terminal_mass", "region", "region_start",
     "region_end", "ion_type", "matched_peaks", "alignment_score", "p_value", "is_flagged",
     "flagged_ion_types", "spfvu", "ufvu", "other_sequence", "other_proteins",
@@ -33,7 +33,7 @@ _FINDINGS = (
 """The columns for which idXML has no attribute."""
 COLUMNS = (
     "run", "spectrum_id", "spectrum_index", "retention_time", "precursor_mz", "charge", "proteins",
-    "sequence", "peptide", "is_decoy", "q_value", *_FINDINGS,
+    "sequence", "peptide", "is_decoy", "q_value", *_META,
 )  # fmt: skip
 
 
@@ -127,7 +127,7 @@ class AlignResult:
             proteins=self._groups,
             is_decoy=columns["is_decoy"],
             score=columns["q_value"],
-            meta={name: columns[name] for name in _FINDINGS},
+            meta={name: columns[name] for name in _META},
         )
         search = Search(
             runs=self._inputs.runs,

@@ -10,6 +10,8 @@ peak that it meets or pays for meeting none. Either end of the peptide may carry
 Only whole numbers are added, so a score is the same on every machine.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mixsplit.chemistry.peptide import WATER
@@ -30,8 +32,17 @@ LIGHTEST_SITE = 40 * MICRO
 """The least that the residues before the first site weigh: glycine, less ammonia."""
 _HEAVIEST = round(HEAVIEST_FRAGMENT * MICRO)
 _CELL_BITS = 18
-_Readings = tuple[Ints, Array, Array, Array, int]
-"""Masses, tolerances, odds, `evidence_cells` and the widest tolerance of one ladder."""
+_SCORE, _SITE, _MASS, _END = range(4)
+
+
+class _Readings(NamedTuple):
+    """The evidence of one ladder or of all, with its `evidence_cells` and widest tolerance."""
+
+    mass: Ints
+    tolerance: Array
+    odds: Array
+    cells: Array
+    widest: Array
 
 
 def evidence_cells(ladders: Ladders) -> Array:
@@ -51,22 +62,18 @@ def score_alignments(patterns: Ints, ladders: Ladders, cells: Array, alignments:
     """
     scored = np.empty((4, len(alignments.shift)), np.int64)
     widest = np.maximum.reduceat(ladders.reading_tolerance, ladders.readings[:-1])
-    _score_all(
-        patterns, alignments, ladders.readings,
-        ladders.reading_mass, ladders.reading_tolerance, ladders.reading_odds, cells, widest, scored,
-    )  # fmt: skip
+    readings = _Readings(ladders.reading_mass, ladders.reading_tolerance, ladders.reading_odds, cells, widest)
+    _score_all(patterns, alignments, ladders.readings, readings, scored)
     return scored
 
 
 @lean
-def _score_all(
-    patterns: Ints, alignments: Alignments, readings: Ints,
-    masses: Ints, tolerances: Array, odds: Array, cells: Array, widest: Array, scored: Ints,
-) -> None:  # fmt: skip
+def _score_all(patterns: Ints, alignments: Alignments, cuts: Ints, readings: _Readings, scored: Ints) -> None:
+    masses, tolerances, odds, cells, widest = readings
     for row in range(len(alignments.shift)):
         ladder, terminus = alignments.ladder[row], alignments.terminus[row]
-        a, b = readings[ladder], readings[ladder + 1]
-        evidence = masses[a:b], tolerances[a:b], odds[a:b], cells[ladder], widest[ladder]
+        a, b = cuts[ladder], cuts[ladder + 1]
+        evidence = _Readings(masses[a:b], tolerances[a:b], odds[a:b], cells[ladder], widest[ladder])
         pattern, water = patterns[terminus], terminus * WATER_MASS
         origin, site = alignments.shift[row] + water, alignments.point[row]
         while site > 0 and pattern[site - 1] - origin >= LIGHTEST_SITE:
@@ -76,8 +83,8 @@ def _score_all(
             exact_score, exact_end = _walk(pattern, site, pattern[site - 1], water, evidence)
             if exact_score + EXACT_END >= score:
                 score, end, origin = exact_score + EXACT_END, exact_end, pattern[site - 1]
-        scored[0, row], scored[1, row] = score, site
-        scored[2, row], scored[3, row] = pattern[site] - origin + water, end
+        scored[_SCORE, row], scored[_SITE, row] = score, site
+        scored[_MASS, row], scored[_END, row] = pattern[site] - origin + water, end
 
 
 @lean

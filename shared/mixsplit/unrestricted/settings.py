@@ -3,22 +3,15 @@
 from dataclasses import dataclass
 
 from mixsplit.runtime.options import option
-from mixsplit.settings import SeededSettings, parse_tolerance
+from mixsplit.settings import SeededSettings, fdr_option, tolerance_option
 
 
 @dataclass(frozen=True, kw_only=True)
 class AlignSettings(SeededSettings):
     """Everything that decides the results of aligning spectra to whole proteins."""
 
-    fragment_tolerance: str = option(
-        "auto",
-        "Fragment tolerance, such as 0.02Da or 20ppm; auto chooses 0.02, 0.05 or 0.5 Da for each analyser.",
-        check=parse_tolerance,
-        metavar="auto|0.02Da|20ppm",
-    )
-    fdr: float = option(
-        0.01, "Report target alignments up to this q-value; 1 writes everything.", minimum=0, maximum=1
-    )
+    fragment_tolerance: str = tolerance_option("chooses 0.02, 0.05 or 0.5 Da for each analyser")
+    fdr: float = fdr_option("target alignments")
     fixed_modifications: tuple[str, ...] = option(
         ("Carbamidomethyl (C)",),
         "A modification that every such residue carries, or none. Terminal ones need not be named.",

@@ -8,12 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixsplit.chemistry.tolerance import Tolerance
 from mixsplit.runtime.arrays import Array
-from mixsplit.spectra.spectrum import Spectrum
 from mixsplit.unrestricted.ladders import NAT, Ladders, evidence_of
 from mixsplit.unrestricted.null import Null, fit_null, target_excess, unexplained_variance
-from mixsplit.unrestricted.peptides import Hit, Reading, precursor_chance, read_hit
+from mixsplit.unrestricted.peptides import Hit, Query, Reading, precursor_chance, read_hit
 from mixsplit.unrestricted.proteome import Proteome
 from mixsplit.unrestricted.settings import AlignSettings
 from mixsplit.unrestricted.tally import Hits
@@ -26,13 +24,12 @@ _SHORTEST_RUN = 8
 _FEWEST_ENDS, _USUAL_SHARE = 10, 0.2
 
 
-class Query(NamedTuple):
-    """A spectrum to align, its run's number and fragment tolerance, and the m/z of peaks to leave out."""
+class Grounds(NamedTuple):
+    """What all spectra are judged by. An ion type whose UFVU is above ``fence`` is flagged."""
 
-    run: int
-    spectrum: Spectrum
-    tolerance: Tolerance
-    taken: tuple[float, ...] = ()
+    fence: float
+    proteome: Proteome
+    settings: AlignSettings
 
 
 class Candidate(NamedTuple):
@@ -135,15 +132,13 @@ def _hits_of(hits: Hits, ion_type: int, terminus: int, charge: int) -> list[Hit]
     return [Hit(terminus, charge, *row) for row in zip(*(values.tolist() for values in columns), strict=True)]
 
 
-def judge(
-    query: Query, types: Sequence[IonType], fence: float, proteome: Proteome, settings: AlignSettings
-) -> Verdict | None:
+def judge(query: Query, types: Sequence[IonType], grounds: Grounds) -> Verdict | None:
     """Return a spectrum's best hit outside its flagged ion types, or None if it has no hit at all.
 
     A spectrum may hold a second peptide, and a protein may have close relatives. So of the hits that tie
     or are each `CONVINCING`, the best one that explains the precursor's mass comes first.
     """
-    ranked = _ranked(query, types, fence, proteome, settings, CONVINCING)
+    ranked = _ranked(query, types, grounds, CONVINCING)
     if not (first := next(ranked, None)):
         return None
     chosen = next((one for one in chain([first], ranked) if one.reading.explains_precursor), first)
@@ -158,9 +153,7 @@ def residual_query(verdict: Verdict) -> Query | None:
     return verdict.query._replace(taken=tuple(verdict.peaks))
 
 
-def judge_again(
-    first: Verdict, types: Sequence[IonType], fence: float, proteome: Proteome, settings: AlignSettings
-) -> Verdict:
+def judge_again(first: Verdict, types: Sequence[IonType], grounds: Grounds) -> Verdict:
     """Return the best hit that is `CONVINCING` because it explains the precursor, or else ``first``.
 
     ``types`` are those of the spectrum and of its residual, which makes two tries. The hit's E-value takes
@@ -168,7 +161,7 @@ def judge_again(
     among a spectrum's peptides, and makes no spectrum more significant.
     """
     chance = 2 * precursor_chance(first.query.spectrum, first.query.tolerance)
-    for one in _ranked(first.query, types, fence, proteome, settings, CONVINCING / chance):
+    for one in _ranked(first.query, types, grounds, CONVINCING / chance):
         e_value = chance * one.candidate.e_value
         if e_value <= CONVINCING and one.reading.explains_precursor and not one.is_flagged:
             candidate = one.candidate._replace(e_value=max(e_value, first.candidate.e_value))
@@ -194,11 +187,8 @@ def settle_ends(verdicts: Sequence[Verdict], proteome: Proteome, settings: Align
     cleaved = bytes(letter for letter, count in counts.items() if count >= _USUAL_SHARE * len(sure))
 
     def settled(one: Verdict) -> Verdict:
-        _, spectrum, tolerance, _ = one.query
-        evidence = evidence_of(spectrum, tolerance, settings)
-        return replace(
-            one, reading=read_hit(one.candidate.hit, proteome, spectrum, evidence, tolerance, cleaved)
-        )
+        evidence = evidence_of(one.query.spectrum, one.query.tolerance, settings)
+        return replace(one, reading=read_hit(one.candidate.hit, proteome, one.query, evidence, cleaved))
 
     return [one if one.reading.explains_precursor else settled(one) for one in verdicts]
 
@@ -209,16 +199,13 @@ def _instead_of(first: Verdict, chosen: Verdict) -> Verdict:
     return replace(chosen, displaced=first) if is_another and not first.candidate.is_decoy else chosen
 
 
-def _ranked(
-    query: Query, types: Sequence[IonType], fence: float, proteome: Proteome, settings: AlignSettings,
-    limit: float,
-) -> Iterator[Verdict]:  # fmt: skip
+def _ranked(query: Query, types: Sequence[IonType], grounds: Grounds, limit: float) -> Iterator[Verdict]:
     """Yield the best hit, its ties, and the others with an E-value up to ``limit``; decoys win a draw."""
-    flagged = tuple(dict.fromkeys(kind.name for kind in types if kind.ufvu > fence))
+    flagged = tuple(dict.fromkeys(kind.name for kind in types if kind.ufvu > grounds.fence))
     entries = [(one, kind) for kind in types for one in kind.candidates]
     entries = [entry for entry in entries if entry[1].name not in flagged] or entries
     entries.sort(key=lambda entry: (entry[0].e_value, -entry[0].hit.score, not entry[0].is_decoy))
-    evidence = evidence_of(query.spectrum, query.tolerance, settings)
+    evidence = evidence_of(query.spectrum, query.tolerance, grounds.settings)
     for one, kind in entries:
         if one.e_value <= limit or one[:2] == entries[0][0][:2]:
             ties = tuple(
@@ -226,5 +213,5 @@ def _ranked(
                 for other in kind.candidates
                 if other[:2] == one[:2] and other.hit.score == one.hit.score
             )
-            reading = read_hit(one.hit, proteome, query.spectrum, evidence, query.tolerance)
+            reading = read_hit(one.hit, grounds.proteome, query, evidence)
             yield Verdict(query, kind, one, ties, reading, flagged)

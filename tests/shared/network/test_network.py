@@ -64,8 +64,8 @@ def test_replicates_of_any_charge_make_one_cluster(result):
 
 def test_pairs_join_relatives_alone_and_place_their_shifts(result):
     clusters, table = by_title(result), result.to_pandas("pairs").set_index(["cluster_a", "cluster_b"])
-    components = clusters[clusters.component > 0].groupby("component").groups.values()
-    assert list(map(set, components)) == [set(list(IONS)[:7]), {HOSTILE, "methyl"}]
+    subnetworks = clusters[clusters.component > 0].groupby("component").groups.values()
+    assert list(map(set, subnetworks)) == [set(list(IONS)[:7]), {HOSTILE, "methyl"}]
 
     def pair(a, b):
         return table.loc[clusters.cluster[a], clusters.cluster[b]]

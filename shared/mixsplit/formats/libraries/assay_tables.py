@@ -4,8 +4,8 @@ import csv
 import logging
 import re
 from array import array
-from collections.abc import Iterator, Sequence
-from itertools import chain, islice, pairwise, product
+from collections.abc import Iterator
+from itertools import chain, islice, pairwise
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ import numpy as np
 from mixsplit.errors import InputError
 from mixsplit.formats.libraries.drafts import Draft, accessions, parse_charge, parse_flag
 from mixsplit.formats.peaklist import clean_peaks
+from mixsplit.formats.signatures import HEAD_LINES, AssayHeader, assay_header
 from mixsplit.formats.text import parse_number, quote, read_lines
 from mixsplit.runtime.arrays import Array, offsets_of
 from mixsplit.runtime.paths import StrPath
@@ -21,31 +22,13 @@ from mixsplit.spectra.spectrum import Peaks
 
 log = logging.getLogger(__name__)
 
-# Each meaning's column names, best first, in lower case and without punctuation.
-_COLUMNS = {
-    "fragment": "productmz fragmentmz q3",
-    "intensity": "libraryintensity relativeintensity relativefragmentintensity fragmentintensity intensity",
-    "precursor": "precursormz q1",
-    "peptide": "labeledpeptide labeledsequence modifiedpeptidesequence fullunimodpeptidename modifiedpeptide "
-    "modifiedsequence modificationsequence fullpeptidename",
-    "sequence": "peptidesequence strippedpeptide strippedsequence sequence peptide",
-    "charge": "precursorcharge precz charge",
-    "decoy": "decoy isdecoy",
-    "group": "transitiongroupid precursorid",
-    "proteins": "proteinids proteinid uniprotids proteingroups proteingroup uniprotid proteinname proteins",
-    "time": "normalizedretentiontime irt trrecalibrated retentiontime rt rtdetected",
-    "mobility": "precursorionmobility ionmobility im",
-    "detecting": "detectingtransition",
-}
 _IDENTITY = ("peptide", "sequence", "charge", "precursor", "decoy", "group")
-_LINES_ABOVE_HEADER = 20
-_HEAD_LINES = 100
 _LINES_IN_ROW = 1000
 _NO_VALUE = frozenset({"", "na", "nan", "n/a", "#n/a", "null"})
 
 
 class _Precursor(NamedTuple):
-    """A precursor's first line, and its cells by their meaning in `_COLUMNS`."""
+    """A precursor's first line, and its cells by their meaning in `signatures.ASSAY_COLUMNS`."""
 
     line: int
     peptide: str
@@ -57,39 +40,6 @@ class _Precursor(NamedTuple):
     proteins: str
     time: str
     mobility: str
-
-
-class _Header(NamedTuple):
-    """The header's first line (from 1) and last, its cells, and each meaning's column."""
-
-    line: int
-    last_line: int
-    delimiter: str
-    names: list[str]
-    columns: dict[str, int]
-
-
-def is_assay_table(head: str) -> bool:
-    """Tell whether one of a file's first lines names the columns of a library."""
-    return _header(head.split("\n", _HEAD_LINES)[:_HEAD_LINES]) is not None
-
-
-def _header(lines: Sequence[str]) -> _Header | None:
-    for start, delimiter in product(range(min(len(lines), _LINES_ABOVE_HEADER)), "\t;,|"):
-        reader = csv.reader((f"{line}\n" for line in lines[start:]), delimiter=delimiter)
-        try:
-            cells = next(reader)
-        except csv.Error:
-            continue
-        names = [re.sub("[^a-z0-9]", "", name.lower()) for name in cells]
-        found = {
-            meaning: names.index(known[0])
-            for meaning, spellings in _COLUMNS.items()
-            if (known := [name for name in spellings.split() if name in names])
-        }
-        if ("fragment" in found and len(found) > 1) or {"precursor", "intensity"} <= found.keys():
-            return _Header(start + 1, start + reader.line_num, delimiter, cells, found)
-    return None
 
 
 def read_assay_table(path: StrPath) -> Iterator[Draft]:
@@ -171,8 +121,8 @@ def _has_value(cell: str) -> bool:
 
 def _rows(path: StrPath) -> tuple[dict[str, int], Iterator[tuple[int, list[str]]]]:
     lines = read_lines(path)
-    head = list(islice(lines, _HEAD_LINES))
-    if not (header := _header([line for _, line in head])):
+    head = list(islice(lines, HEAD_LINES))
+    if not (header := assay_header([line for _, line in head])):
         raise InputError(path, "has no header that names a library's columns, such as ProductMz")
     for meaning, example in ("fragment", "ProductMz"), ("intensity", "LibraryIntensity"):
         if meaning not in header.columns:
@@ -181,7 +131,7 @@ def _rows(path: StrPath) -> tuple[dict[str, int], Iterator[tuple[int, list[str]]
 
 
 def _records(
-    path: StrPath, lines: Iterator[tuple[int, str]], header: _Header
+    path: StrPath, lines: Iterator[tuple[int, str]], header: AssayHeader
 ) -> Iterator[tuple[int, list[str]]]:
     """Yield each row's first line and its cells. A quoted cell may hold line breaks."""
     delimiter, width = header.delimiter, len(header.names)
@@ -210,7 +160,7 @@ def _records(
 
 
 def _cells(
-    path: StrPath, lines: Iterator[tuple[int, str]], header: _Header
+    path: StrPath, lines: Iterator[tuple[int, str]], header: AssayHeader
 ) -> Iterator[tuple[int, list[str]]]:
     """Yield each row with an empty cell at its end, which stands in for any absent column."""
     width, needed = len(header.names), max(header.columns.values()) + 1

@@ -16,7 +16,7 @@ from mixsplit.formats.libraries.drafts import Draft, UnusableEntryError, finish
 from mixsplit.formats.libraries.readings import DISAGREEMENT
 from mixsplit.formats.libraries.sqlite import SQLITE_MAGIC, read_sqlite_library
 from mixsplit.formats.outputs import atomic
-from mixsplit.formats.runs import mgf
+from mixsplit.formats.signatures import BEGIN_IONS, is_assay_table
 from mixsplit.formats.text import quote, read_head, read_head_text
 from mixsplit.runtime.paths import StrPath
 from mixsplit.runtime.skips import Skips
@@ -41,11 +41,10 @@ TEXT_FORMATS = (
     LibraryFormat("mzSpecLib", (".mzspeclib.txt", ".mzlib.txt", ".mzspeclib"), mzspeclib.is_mzspeclib_text,
                   mzspeclib.read_mzspeclib_text, mzspeclib.write_mzspeclib),
     LibraryFormat("mzSpecLib JSON", (".json",), mzspeclib.is_mzspeclib_json, mzspeclib.read_mzspeclib_json),
-    LibraryFormat("MGF", (".mgf",), mgf.BEGIN_IONS.search, read_annotated_mgf),
+    LibraryFormat("MGF", (".mgf",), BEGIN_IONS.search, read_annotated_mgf),
     LibraryFormat("MSP", (".msp",), msp.is_msp, msp.read_msp, msp.write_msp),
     LibraryFormat("sptxt", (".sptxt",), msp.is_msp, msp.read_msp),
-    LibraryFormat("fragment table", (".tsv", ".csv"), assay_tables.is_assay_table,
-                  assay_tables.read_assay_table),
+    LibraryFormat("fragment table", (".tsv", ".csv"), is_assay_table, assay_tables.read_assay_table),
 )  # fmt: skip
 _SQLITE_EXTENSIONS = (".blib", ".dlib", ".elib", ".pqp")
 _ADVICE = {

@@ -24,8 +24,12 @@ from mixsplit.runtime.arrays import Array
 from mixsplit.runtime.paths import StrPath
 
 SQLITE_MAGIC = b"SQLite format 3\0"
-_CASTS = {"t": "coalesce(CAST({} AS TEXT), '')", "r": "CAST({} AS REAL)", "i": "coalesce(CAST({} AS INT), 0)",
-          "b": "CAST(coalesce({}, '') AS BLOB)"}  # fmt: skip
+_CASTS = {
+    "t": "coalesce(CAST({} AS TEXT), '')",
+    "r": "CAST({} AS REAL)",
+    "i": "coalesce(CAST({} AS INT), 0)",
+    "b": "CAST(coalesce({}, '') AS BLOB)",
+}
 
 
 @dataclass(frozen=True)

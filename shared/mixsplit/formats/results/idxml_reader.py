@@ -13,7 +13,7 @@ from mixsplit.chemistry.modifications import PeptideError, parse_peptide
 from mixsplit.chemistry.peptide import Peptide
 from mixsplit.errors import InputError
 from mixsplit.formats.fasta import is_decoy_accession
-from mixsplit.formats.text import quote, read_head_text, read_text
+from mixsplit.formats.text import quote, read_text
 from mixsplit.runtime.paths import StrPath
 from mixsplit.runtime.skips import Skips
 
@@ -99,11 +99,6 @@ class IdentificationRun:
     spectra_data: list[str] = field(default_factory=list)
     proteins: dict[str, Element] = field(default_factory=dict)
     identifications: list[Identification] = field(default_factory=list)
-
-
-def is_idxml(path: StrPath) -> bool:
-    """Tell idXML from other text by its content."""
-    return "<IdXML" in read_head_text(path)[:4096]
 
 
 def read_idxml(path: StrPath, skips: Skips) -> list[IdentificationRun]:

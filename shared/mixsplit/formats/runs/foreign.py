@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from mixsplit.errors import InputError, UnreadableInputError
-from mixsplit.formats.runs.markup import root_pattern
+from mixsplit.formats.signatures import root_pattern
 from mixsplit.formats.text import read_head
 from mixsplit.runtime.paths import StrPath
 

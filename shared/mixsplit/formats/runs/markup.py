@@ -22,12 +22,6 @@ _MAX_ELEMENTS = 200_000
 """In one record, where a spectrum has under a hundred."""
 
 
-def root_pattern(tags: str) -> re.Pattern[str]:
-    """Match an XML document whose root has one of these tags."""
-    prolog = r"\s*(?:(?:<\?[^>]*>|<!--(?:(?!-->).)*-->)\s*)*"
-    return re.compile(rf"\A{prolog}<(?:!DOCTYPE\s+)?(?:\w+:)?(?:{tags})\b", re.S)
-
-
 def read_records(
     path: StrPath, tags: Collection[str], text_tags: Collection[str], bare_tags: Collection[str] = ()
 ) -> Iterator[tuple[Place, Element]]:

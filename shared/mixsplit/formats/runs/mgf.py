@@ -10,12 +10,12 @@ from mixsplit.formats.peaklist import parse_peaks, scan_peaks
 from mixsplit.formats.runs.acquisition import filter_voltage, scan_activation, scan_analyser
 from mixsplit.formats.runs.scan import Place, Scan
 from mixsplit.formats.runs.selection import OFFSETS_AS_BOUNDS, Ion, window_of_offsets
+from mixsplit.formats.signatures import BEGIN_IONS
 from mixsplit.formats.text import Block, parse_number, quote, read_blocks
 from mixsplit.runtime.paths import StrPath
 from mixsplit.spectra.spectrum import Peaks, Spectrum
 from mixsplit.version import __version__
 
-BEGIN_IONS = re.compile(r"^[^\S\n]*+begin[ \t_]*+ions[^\w\n]*+$", re.I | re.M)
 _END_IONS = re.compile(r"\n[^\S\n]*+end[ \t_]*+ions[^\w\n]*+$", re.I | re.M)
 _FIELD = re.compile(r"^[^\S\n]*+([A-Za-z_][^=\n]*+)=(.*)", re.M)
 _FIELD_OR_COMMENT = r"[^\S\n]*+(?:[A-Za-z_][^=\n]*+=|[#!/]|;(?!;)).*"

@@ -16,7 +16,6 @@ from mixsplit.spectra.spectrum import Spectrum
 
 log = logging.getLogger(__name__)
 
-SCAN_LINE = re.compile(r"^[ \t]*+S[ \t;]++\d++[ \t;]++\d", re.I | re.M)
 _LABELLED_LINES = re.compile(r"(?:\s*+(?:[HSIZD]\b|#).*+){0,10000}", re.I)
 _STRAY = re.compile(r"^[ \t]*+(?:\d++[.,]?\d*+|Z)[ \t;]++\d.*", re.I | re.M)
 _LAST_DECIMALS = re.compile(r"(?:[.,]\d++)?$")

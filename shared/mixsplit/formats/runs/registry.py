@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mixsplit.errors import EmptyInputError, InputError
+from mixsplit.formats import signatures
 from mixsplit.formats.runs import mgf, ms2, mzml, mzxml
 from mixsplit.formats.runs.acquisition import PARTLY_B_AND_Y, WITHOUT_B_AND_Y
 from mixsplit.formats.runs.centroid import centroid, needs_centroiding
 from mixsplit.formats.runs.foreign import refuse_old_format, refuse_vendor_file
-from mixsplit.formats.runs.markup import root_pattern
 from mixsplit.formats.runs.mobility import has_repeated_points, join_frames, sum_equal_points, sum_near_points
 from mixsplit.formats.runs.scan import Place, Scan
 from mixsplit.formats.runs.selection import MAX_SELECTED_IONS, per_window
@@ -32,10 +32,10 @@ class RunFormat:
 
 
 RUN_FORMATS = (
-    RunFormat("mzML", root_pattern("mzML|indexedmzML"), mzml.read_mzml, has_surveys=True),
-    RunFormat("mzXML", root_pattern("mzXML|msRun"), mzxml.read_mzxml, has_surveys=True),
-    RunFormat("MGF", mgf.BEGIN_IONS, mgf.read_mgf),
-    RunFormat("ms2", ms2.SCAN_LINE, ms2.read_ms2),
+    RunFormat("mzML", signatures.MZML, mzml.read_mzml, has_surveys=True),
+    RunFormat("mzXML", signatures.MZXML, mzxml.read_mzxml, has_surveys=True),
+    RunFormat("MGF", signatures.BEGIN_IONS, mgf.read_mgf),
+    RunFormat("ms2", signatures.SCAN_LINE, ms2.read_ms2),
 )
 
 

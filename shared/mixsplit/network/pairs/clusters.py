@@ -7,7 +7,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from mixsplit.network.pairs.scoring import PEAKS_PER_RESIDUE, Tolerances
+from mixsplit.network.pairs.job import Tolerances
+from mixsplit.network.pairs.scoring import PEAKS_PER_RESIDUE
 from mixsplit.network.pairs.spectra import MEAN_RESIDUE, Flat, PrmSpectra
 from mixsplit.runtime.arrays import Array, Floats, Ints
 from mixsplit.runtime.compiled import kernel, lean
@@ -141,7 +142,7 @@ def _cast(spectra: Flat, seeds: Ints, tolerance: float, parent_tolerance: float,
     A cluster takes in the spectrum with the highest mean similarity to it, and lets go of any whose
     mean has fallen below the threshold. So one false link cannot join two clusters.
     """
-    parent = spectra[0]
+    parent = spectra.parent
     label, affinity = np.empty(len(parent), np.int64), np.empty(len(parent))
     for row in range(len(parent)):
         label[row] = -1
@@ -162,7 +163,7 @@ def _cast(spectra: Flat, seeds: Ints, tolerance: float, parent_tolerance: float,
                 for row in range(low, high):
                     if row != moved and (label[row] < 0 or label[row] == name):
                         affinity[row] += sign * _cosine(spectra, row, moved, tolerance)
-                moved = _next_move(label, affinity, low, high, name, size, threshold)
+                moved = _next_move(label, affinity, (low, high), name, size, threshold)
                 if moved < 0 or size == CORE_SIZE:
                     break
             for row in range(low, high):
@@ -172,10 +173,12 @@ def _cast(spectra: Flat, seeds: Ints, tolerance: float, parent_tolerance: float,
 
 
 @lean
-def _next_move(label: Ints, affinity: Floats, low: int, high: int, name: int, size: int, least: float) -> int:
+def _next_move(
+    label: Ints, affinity: Floats, rows: tuple[int, int], name: int, size: int, least: float
+) -> int:
     """Return the worst member if it no longer fits, or else the best free spectrum if it fits, or -1."""
     worst = best = -1
-    for row in range(low, high):
+    for row in range(*rows):
         if label[row] == name and (worst < 0 or affinity[row] < affinity[worst]):
             worst = row
         if label[row] < 0 and (best < 0 or affinity[row] > affinity[best]):

@@ -1,13 +1,12 @@
 """From measured spectra to scored PRM spectra, with each one's charge and parent mass settled."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mixsplit.chemistry.limits import MAX_MZ
 from mixsplit.chemistry.peptide import PROTON, WATER
 from mixsplit.chemistry.tolerance import MAX_DA, MAX_PPM, Tolerance
 from mixsplit.engine.mixgf.prm import prm_peaks
+from mixsplit.network.pairs.job import Job
 from mixsplit.network.pairs.precursors import settle_precursor
 from mixsplit.network.pairs.scans import STRONGEST_PEAKS
 from mixsplit.network.pairs.spectra import (
@@ -21,51 +20,28 @@ from mixsplit.network.pairs.spectra import (
     table_in,
 )
 from mixsplit.runtime.arrays import Array, Floats, Ints
-from mixsplit.runtime.execution import Executor, Message, Task
-from mixsplit.runtime.progress import Progress
+from mixsplit.runtime.execution import Message, Task
 from mixsplit.spectra.scans import Scans, strongest
 
 PEAKS_PER_RESIDUE = 8
 """A PRM spectrum keeps this many masses for each residue that its peptide is likely to have."""
 ISOTOPE_REACH = 1.5
-TYPICAL_MASS = 1000.0
-"""Prefix masses are compared within one width in Da: a tolerance in ppm counts at this mass."""
 BATCH = 500
 
 
-@dataclass(frozen=True)
-class Tolerances:
-    """The tolerances of a network."""
-
-    fragment: Tolerance
-    precursor: Tolerance
-
-    @property
-    def width(self) -> float:
-        """How far two prefix masses may differ, in Da."""
-        return self.fragment.at(TYPICAL_MASS)
-
-    @property
-    def parent_width(self) -> float:
-        """How far two parent masses of one peptide may differ, in Da, once they are corrected."""
-        return min(self.precursor.at(2 * TYPICAL_MASS), self.fragment.at(2 * TYPICAL_MASS))
-
-
-def score_scans(
-    scans: Scans, tolerances: Tolerances, executor: Executor, progress: Progress
-) -> tuple[PrmSpectra, Ints]:
+def score_scans(scans: Scans, job: Job) -> tuple[PrmSpectra, Ints]:
     """Return each scan's PRM spectrum and charge."""
-    fragment, precursor = tolerances.fragment, tolerances.precursor
+    fragment, precursor = job.tolerances.fragment, job.tolerances.precursor
     common = {"da": fragment.da, "ppm": fragment.ppm, "parent_da": precursor.da, "parent_ppm": precursor.ppm}
     tasks = (
         Task("network_score", {"scans": scans.slice(a, b).arrays(), **common}, label=f"spectra {a + 1}-{b}")
         for a, b in batches(len(scans), BATCH)
     )
     parts, charges = [], [np.zeros(0, np.int64)]
-    for result in executor.map(tasks):
+    for result in job.executor.map(tasks):
         parts.append(PrmSpectra.checked(result["spectra"]))
         charges.append(result["charges"])
-        progress("Scoring spectra", sum(map(len, parts)), len(scans))
+        job.progress("Scoring spectra", sum(map(len, parts)), len(scans))
     return PrmSpectra.concatenate(parts), np.concatenate(charges)
 
 

@@ -85,7 +85,7 @@ def _catalogue() -> _Catalogue:
     return _Catalogue(np.array(masses), np.array(costs), names, kinds)
 
 
-def shift_accuracy(spectra: PrmSpectra, clusters: Clusters, differences: Floats, widest: float) -> float:
+def shift_tolerance(spectra: PrmSpectra, clusters: Clusters, differences: Floats, widest: float) -> float:
     """Return how far a difference may be from its true mass, in Da: about three standard deviations.
 
     Replicates tell it best; without them, the differences that are near one residue's mass do.
@@ -102,26 +102,26 @@ def shift_accuracy(spectra: PrmSpectra, clusters: Clusters, differences: Floats,
     )
 
 
-def name_shifts(differences: Floats, accuracy: float) -> tuple[list[Shift], Ints]:
+def name_shifts(differences: Floats, tolerance: float) -> tuple[list[Shift], Ints]:
     """Return the histogram's peaks, the highest first, and the peak of each difference."""
     if not len(differences):
         return [], np.zeros(0, np.int64)
     order = np.argsort(differences, kind="stable")
     masses = differences[order]
-    density = masses.searchsorted(masses + accuracy / 2) - masses.searchsorted(masses - accuracy / 2)
-    takers = gather(masses, np.argsort(-density, kind="stable"), accuracy)
+    density = masses.searchsorted(masses + tolerance / 2) - masses.searchsorted(masses - tolerance / 2)
+    takers = gather(masses, np.argsort(-density, kind="stable"), tolerance)
     _, starts, group, counts = np.unique(takers, return_index=True, return_inverse=True, return_counts=True)
     highest = np.argsort(-counts, kind="stable")
-    shifts = [_shift(masses[starts[n] : starts[n] + counts[n]], accuracy) for n in highest]
+    shifts = [_shift(masses[starts[n] : starts[n] + counts[n]], tolerance) for n in highest]
     peak_of = np.empty(len(order), np.int64)
     peak_of[order] = np.argsort(highest)[group]
     return shifts, peak_of
 
 
-def _shift(masses: Floats, accuracy: float) -> Shift:
+def _shift(masses: Floats, tolerance: float) -> Shift:
     mass, catalogue = float(np.median(masses)), _catalogue()
-    near = np.flatnonzero(np.abs(catalogue.masses - mass) <= accuracy)
-    costs = catalogue.costs[near] + 4 * ((catalogue.masses[near] - mass) / accuracy) ** 2
+    near = np.flatnonzero(np.abs(catalogue.masses - mass) <= tolerance)
+    costs = catalogue.costs[near] + 4 * ((catalogue.masses[near] - mass) / tolerance) ** 2
     best = near[np.argsort(costs, kind="stable")[:MOST_NAMES]].tolist()
     kind = catalogue.kinds[best[0]] if best else "unknown"
     return Shift(mass, len(masses), kind, tuple(catalogue.names[number] for number in best))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -20,6 +20,15 @@ SCORE_WEIGHT = 0.6
 """A PRM score adds its ions as if they were independent. Times this, it serves as a log-odds."""
 MOST_PEAKS = 500
 T = TypeVar("T", bound=Table)
+
+
+class Flat(NamedTuple):
+    """The columns of `PrmSpectra`, as kernels take them."""
+
+    parent: Floats
+    offsets: Ints
+    mass: Floats32
+    score: Floats32
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +56,9 @@ class PrmSpectra(Table):
         part = slice(self.offsets[row], self.offsets[row + 1])
         return self.mass[part], self.score[part]
 
-    def flat(self) -> "Flat":
+    def flat(self) -> Flat:
         """Return the columns as kernels take them."""
-        return self.parent, self.offsets, self.mass, self.score
+        return Flat(self.parent, self.offsets, self.mass, self.score)
 
     def owners(self) -> Ints:
         """Return the row of each peak."""
@@ -70,9 +79,6 @@ class PrmSpectra(Table):
         """Return only the marked peaks, with new scores."""
         cuts = offsets_of(self.totals(kept).astype(np.int64))
         return self.of(parent=self.parent, offsets=cuts, mass=self.mass[kept], score=score[kept])
-
-
-Flat = tuple[Floats, Ints, Floats32, Floats32]
 
 
 def batches(count: int, size: int) -> Iterator[tuple[int, int]]:

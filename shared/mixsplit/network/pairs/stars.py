@@ -9,12 +9,12 @@ from mixsplit.chemistry.tolerance import MAX_DA
 from mixsplit.network.pairs.alignment import align, diagonal_points
 from mixsplit.network.pairs.clusters import chance_of_peak, least_recurrence, merge_peaks
 from mixsplit.network.pairs.finding import Pairs
-from mixsplit.network.pairs.residues import Alphabet, alphabet_in
+from mixsplit.network.pairs.job import Job
+from mixsplit.network.pairs.residues import alphabet_in
 from mixsplit.network.pairs.spectra import PrmSpectra, batches, number_in, require, spectra_in
 from mixsplit.runtime.arrays import Array, Bools, Floats, Floats32, Ints, offsets_of
 from mixsplit.runtime.compiled import lean
-from mixsplit.runtime.execution import Executor, Message, Task
-from mixsplit.runtime.progress import Progress
+from mixsplit.runtime.execution import Message
 
 BATCH = 800
 JUDGES = 50
@@ -43,32 +43,21 @@ class Stars:
     flipped: Bools
 
 
-def align_pairs(
-    spectra: PrmSpectra,
-    pairs: Pairs,
-    tolerance: float,
-    alphabet: Alphabet,
-    executor: Executor,
-    progress: Progress,
-) -> Ladders:
+def align_pairs(spectra: PrmSpectra, pairs: Pairs, job: Job) -> Ladders:
     """Align the accepted pairs."""
     tasks = (
-        Task(
+        job.task(
             "network_align",
-            {
-                "light": spectra.take(pairs.light[a:b]).arrays(),
-                "heavy": spectra.take(pairs.heavy[a:b]).arrays(),
-                "tolerance": tolerance,
-                "alphabet": alphabet.arrays(),
-            },
-            label=f"pairs {a + 1}-{b}",
+            f"pairs {a + 1}-{b}",
+            light=spectra.take(pairs.light[a:b]).arrays(),
+            heavy=spectra.take(pairs.heavy[a:b]).arrays(),
         )
         for a, b in batches(len(pairs), BATCH)
     )
     results = []
-    for result in executor.map(tasks):
+    for result in job.executor.map(tasks):
         results.append(result)
-        progress("Aligning pairs", min(len(results) * BATCH, len(pairs)), len(pairs))
+        job.progress("Aligning pairs", min(len(results) * BATCH, len(pairs)), len(pairs))
     light, heavy = (
         PrmSpectra.concatenate([PrmSpectra.checked(result[side]) for result in results])
         for side in ("light", "heavy")

@@ -8,8 +8,8 @@ import numpy as np
 
 from mixsplit.network.pairs.clusters import Clusters
 from mixsplit.network.pairs.finding import Pairs
+from mixsplit.network.pairs.job import Tolerances
 from mixsplit.network.pairs.scans import Origin
-from mixsplit.network.pairs.scoring import Tolerances
 from mixsplit.network.pairs.shifts import Shift
 from mixsplit.network.pairs.spectra import PrmSpectra
 from mixsplit.network.pairs.stars import Ladders, Stars, shift_sites
@@ -30,7 +30,7 @@ class Network:
         One row per spectrum.
     read
         The clusters that were sequenced: one for each row of ``readings`` and ``paths``.
-    accuracy
+    shift_tolerance
         How far a mass difference may be from the mass that names it, in Da.
     identities
         Each cluster's best peptide, whatever its q-value.
@@ -56,7 +56,7 @@ class Network:
     paths: list[list[GappedSequence]]
     shifts: list[Shift]
     shift_of_pair: Ints
-    accuracy: float
+    shift_tolerance: float
     identities: dict[int, Identity]
 
     @cached_property
@@ -83,15 +83,15 @@ class Network:
         return shift_sites(self.ladders, self.stars.flipped ^ self.mirrored[self.pairs.light])
 
     @cached_property
-    def components(self) -> Ints:
-        """Each cluster's connected component, numbered from 1 by falling size; 0 without a pair."""
-        components = np.zeros(len(self.clusters), np.int64)
+    def subnetworks(self) -> Ints:
+        """Each cluster's subnetwork, numbered from 1 by falling size; 0 without a pair."""
+        subnetworks = np.zeros(len(self.clusters), np.int64)
         if len(self.pairs):
             from scipy.sparse import coo_array
             from scipy.sparse.csgraph import connected_components
 
             links = (np.ones(len(self.pairs)), (self.pairs.light, self.pairs.heavy))
-            labels = connected_components(coo_array(links, shape=(len(components),) * 2), directed=False)[1]
+            labels = connected_components(coo_array(links, shape=(len(subnetworks),) * 2), directed=False)[1]
             ranks = np.argsort(np.argsort(-np.bincount(labels), kind="stable"))
-            components = np.where(self.stars.degree > 0, ranks[labels] + 1, 0)
-        return components
+            subnetworks = np.where(self.stars.degree > 0, ranks[labels] + 1, 0)
+        return subnetworks

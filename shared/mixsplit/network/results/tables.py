@@ -67,7 +67,7 @@ def node_table(network: Network) -> Columns:
         **_cluster_names(network, np.arange(len(network.clusters))),
         "spectra": np.array([len(members) for members in network.clusters.members], np.int64),
         "mass": network.clusters.consensus.parent + WATER,
-        "component": network.components,
+        "component": network.subnetworks,
         "pairs": network.stars.degree,
         "de_novo": de_novo,
         **identity_columns(network),

@@ -7,11 +7,13 @@ import numpy as np
 from mixsplit.chemistry.peptide import WATER
 from mixsplit.chemistry.tolerance import MAX_DA
 from mixsplit.network.pairs.alignment import align, diagonal_points
+from mixsplit.network.pairs.job import Job
 from mixsplit.network.pairs.residues import Alphabet, alphabet_in
 from mixsplit.network.pairs.spectra import SCORE_WEIGHT, PrmSpectra, batches, number_in, require, spectra_in
 from mixsplit.network.sequencing.graph import (
     TAG_REACH,
     Graph,
+    Wanted,
     Words,
     best_tags,
     connect,
@@ -20,10 +22,9 @@ from mixsplit.network.sequencing.graph import (
     unpack,
 )
 from mixsplit.network.sequencing.words import CUT_COST, scored_words
-from mixsplit.network.settings import MAX_TAGS, NetworkSettings
+from mixsplit.network.settings import MAX_TAGS
 from mixsplit.runtime.arrays import Array, Bools, Floats, Ints, offsets_of
-from mixsplit.runtime.execution import Executor, Message, Task
-from mixsplit.runtime.progress import Progress
+from mixsplit.runtime.execution import Message
 from mixsplit.runtime.tables import Table, column, offsets
 
 STAR_BONUS, MIRROR_SCORE = 2.0, -1.0
@@ -63,34 +64,25 @@ def spell_tags(tags: Ints, length: int) -> Array:
 
 
 def sequence_spectra(
-    spectra: PrmSpectra,
-    stars: PrmSpectra,
-    tolerance: float,
-    alphabet: Alphabet,
-    settings: NetworkSettings,
-    executor: Executor,
-    progress: Progress,
+    spectra: PrmSpectra, stars: PrmSpectra, job: Job
 ) -> tuple[Readings, list[list[GappedSequence]]]:
     """Return each spectrum's tags and, if it has a star, its gapped sequences with their scores."""
-    common = {
-        "tolerance": tolerance,
-        "alphabet": alphabet.arrays(),
-        "tag_length": settings.tag_length,
-        "max_tags": settings.max_tags,
-    }
+    common = {"tag_length": job.settings.tag_length, "max_tags": job.settings.max_tags}
     tasks = (
-        Task(
+        job.task(
             "network_sequence",
-            {"spectra": spectra.slice(a, b).arrays(), "stars": stars.slice(a, b).arrays(), **common},
-            label=f"stars {a + 1}-{b}",
+            f"stars {a + 1}-{b}",
+            spectra=spectra.slice(a, b).arrays(),
+            stars=stars.slice(a, b).arrays(),
+            **common,
         )
-        for a, b in batches(len(spectra), max(min(BATCH, BATCH * 100 // settings.max_tags), 1))
+        for a, b in batches(len(spectra), max(min(BATCH, BATCH * 100 // job.settings.max_tags), 1))
     )
     parts, paths = [], []
-    for result in executor.map(tasks):
+    for result in job.executor.map(tasks):
         parts.append(Readings.checked(result["readings"]))
         paths += [[(score, text) for score, text in found] for found in result["paths"]]
-        progress("Sequencing", len(paths), len(spectra))
+        job.progress("Sequencing", len(paths), len(spectra))
     return Readings.concatenate(parts), paths
 
 
@@ -121,10 +113,8 @@ def sequence_batch(message: Message) -> Message:
     spectra, stars = spectra_in(message, "spectra"), spectra_in(message, "stars")
     require(np.array_equal(spectra.parent, stars.parent), "the stars are not those of the spectra")
     tolerance, alphabet = number_in(message, "tolerance", 1e-4, MAX_DA), alphabet_in(message)
-    length, most = (
-        int(number_in(message, "tag_length", 1, 10)),
-        int(number_in(message, "max_tags", 1, MAX_TAGS)),
-    )
+    length = int(number_in(message, "tag_length", 1, 10))
+    most = int(number_in(message, "max_tags", 1, MAX_TAGS))
     reader = _Reader(alphabet, scored_words(alphabet, tolerance), tolerance, length, most)
     steps = alphabet.steps(tolerance)
     mirrored, tags, paths = [], [], []
@@ -172,19 +162,12 @@ def _ranked(mass: Floats, score: Floats, reader: _Reader, paths: int) -> _Ranked
 
 def _tags(ways: list[_Ranked], reader: _Reader) -> tuple[Array, ...]:
     """Return the best distinct tags of both orientations, the better of which comes first."""
-    floor, found = ways[0].best - TAG_REACH, []
+    wanted, found = Wanted(reader.tag_length, ways[0].best - TAG_REACH, 3 * reader.max_tags // 2), []
     for way in ways:
         before = np.ascontiguousarray(way.scores[:, 0])
-        scores, tags = best_tags(
-            way.graph,
-            reader.words,
-            reader.tolerance,
-            before,
-            reader.tag_length,
-            floor,
-            3 * reader.max_tags // 2,
-        )
-        found.append((tags[:, 0], scores, way.graph.mass[tags[:, 1]], way.graph.mass[tags[:, 2]]))
+        scores, tags = best_tags(way.graph, reader.words, reader.tolerance, before, wanted)
+        residues, first, last = tags.T
+        found.append((residues, scores, way.graph.mass[first], way.graph.mass[last]))
     residues, score, start, end = map(np.concatenate, zip(*found, strict=True))
     tag = pack(reader.alphabet.letters[unpack(residues, reader.tag_length)] - ord("A"))
     order = np.lexsort((start, -score.round(6)))

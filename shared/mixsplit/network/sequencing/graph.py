@@ -14,6 +14,8 @@ from mixsplit.runtime.compiled import inlined, kernel, lean
 TAG_REACH = 15.0
 """A tag lies on a path that is at most this far below the best."""
 RESIDUE_BITS = 6
+# Each depth of the search for tags keeps its node, the next node and word to try, and the residues so far.
+_NODE, _NEXT, _WORD, _RESIDUES, _SIZE = range(5)
 
 
 class Words(NamedTuple):
@@ -41,6 +43,14 @@ class Graph(NamedTuple):
     low: Ints
     high: Ints
     word: Ints
+
+
+class Wanted(NamedTuple):
+    """The ``most`` tags of a ``length``, on paths that score above ``floor``."""
+
+    length: int
+    floor: float
+    most: int
 
 
 def unpack(tags: Ints, length: int) -> Ints:
@@ -116,50 +126,49 @@ def rank_paths(graph: Graph, scores: Floats, links: Ints) -> None:
 
 @kernel
 def best_tags(
-    graph: Graph, words: Words, tolerance: float, before: Floats, length: int, floor: float, most: int
+    graph: Graph, words: Words, tolerance: float, before: Floats, wanted: Wanted
 ) -> tuple[Floats, Ints]:
-    """Return the ``most`` tags on the best paths above ``floor``: scores, and residues, first and last node.
+    """Return the tags on the best paths: their scores, and rows of residues, first node and last node.
 
     A tag scores as the best path through it, with its gaps filled as it fills them. ``before`` is each
     node's best score from the start. With the best score to the end it bounds a depth-first search, so
     the tags of all suboptimal paths are found without listing the paths.
     """
-    count = len(graph.mass)
+    (length, floor, most), count = wanted, len(graph.mass)
     after = np.zeros(count)
     for i in range(count - 2, -1, -1):
         after[i] = -np.inf
         for j in range(i + 1, count):
             after[i] = max(after[i], graph.score[i, j] + after[j])
     scores, tags, found, worst = np.empty(most), np.empty((most, 3), np.int64), 0, 0
-    # One row per depth: the node, the next node and word to try, the residues so far and their number.
     stack, reached = np.empty((length + 1, 5), np.int64), np.empty(length + 1)
     for start in range(count - 1):
         depth = 0
-        stack[0, 0], stack[0, 1], stack[0, 2], stack[0, 3], stack[0, 4] = start, start + 1, 0, 0, 0
-        reached[0] = before[start]
+        stack[0, _NODE], stack[0, _NEXT], reached[0] = start, start + 1, before[start]
+        stack[0, _WORD] = stack[0, _RESIDUES] = stack[0, _SIZE] = 0
         while depth >= 0:
-            i, j = stack[depth, 0], stack[depth, 1]
+            i, j = stack[depth, _NODE], stack[depth, _NEXT]
             if j == count or graph.low[i, j] == len(words.mass):
                 depth -= 1
                 continue
             if i > 0 and j < count - 1 and graph.low[i, j] == words.inner:
-                stack[depth, 1] = count - 1  # Only a word at the terminus can reach further.
+                stack[depth, _NEXT] = count - 1  # Only a word at the terminus can reach further.
                 continue
-            word = max(stack[depth, 2], graph.low[i, j])
+            word = max(stack[depth, _WORD], graph.low[i, j])
             if word >= graph.high[i, j] or reached[depth] + graph.score[i, j] + after[j] <= floor:
-                stack[depth, 1], stack[depth, 2] = j + 1, 0
+                stack[depth, _NEXT], stack[depth, _WORD] = j + 1, 0
                 continue
-            stack[depth, 2] = word + 1
+            stack[depth, _WORD] = word + 1
             score = reached[depth] + graph.node_score[j]
             score += _word_score(words, word, graph.mass[j] - graph.mass[i], tolerance)
-            residues = stack[depth, 3] << RESIDUE_BITS * words.size[word] | words.residues[word]
-            size = stack[depth, 4] + words.size[word]
+            residues = stack[depth, _RESIDUES] << RESIDUE_BITS * words.size[word] | words.residues[word]
+            size = stack[depth, _SIZE] + words.size[word]
             if size > length or score + after[j] <= floor:
                 continue
             if size < length:
                 depth += 1
-                stack[depth, 0], stack[depth, 1], stack[depth, 2] = j, j + 1, 0
-                stack[depth, 3], stack[depth, 4], reached[depth] = residues, size, score
+                stack[depth, _NODE], stack[depth, _NEXT], stack[depth, _WORD] = j, j + 1, 0
+                stack[depth, _RESIDUES], stack[depth, _SIZE], reached[depth] = residues, size, score
                 continue
             at, found = (found, found + 1) if found < most else (worst, found)
             scores[at], tags[at, 0], tags[at, 1], tags[at, 2] = score + after[j], residues, start, j

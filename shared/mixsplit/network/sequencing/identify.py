@@ -11,14 +11,13 @@ from mixsplit.chemistry.peptide import WATER, Peptide
 from mixsplit.confidence.fdr import q_values
 from mixsplit.formats.results.locating import confident_hits, match_identifications
 from mixsplit.network.pairs.clusters import Clusters
+from mixsplit.network.pairs.job import Job
 from mixsplit.network.pairs.residues import Chemistry
 from mixsplit.network.pairs.scans import Origin
-from mixsplit.network.pairs.scoring import Tolerances
 from mixsplit.network.pairs.spectra import SCORE_WEIGHT, PrmSpectra
 from mixsplit.network.sequencing.denovo import Readings
 from mixsplit.network.sequencing.lookup import BORDER, Proteome, Span, TagIndex
 from mixsplit.runtime.arrays import Bools, Floats, Ints
-from mixsplit.runtime.progress import Progress
 from mixsplit.runtime.skips import Skips
 
 PRIOR_HITS = 20
@@ -81,26 +80,21 @@ class Evidence:
 
 
 def identify_by_tags(
-    spectra: PrmSpectra,
-    rows: Ints,
-    readings: Readings,
-    index: TagIndex,
-    chemistry: Chemistry,
-    tolerances: Tolerances,
-    progress: Progress,
+    spectra: PrmSpectra, rows: Ints, readings: Readings, index: TagIndex, job: Job
 ) -> dict[int, Identity]:
     """Return the best hit, target or decoy, of each of ``rows`` that has any, with its q-value."""
     clusters: list[int] = []
     hits: list[Identity] = []
+    tolerances = job.tolerances
     found = index.spans(readings, spectra.parent[rows], tolerances)
     for done, (row, spans) in enumerate(zip(rows.tolist(), found, strict=True), 1):
         if spans:
             evidence = Evidence(spectra, row, tolerances.width)
-            checked = _check(spans, evidence, index.proteome, chemistry, tolerances.parent_width)
+            checked = _check(spans, evidence, index.proteome, index.chemistry, tolerances.parent_width)
             hits += checked
             clusters += [row] * len(checked)
         if done % 200 == 0:
-            progress("Looking up tags", done, len(rows))
+            job.progress("Looking up tags", done, len(rows))
     if not hits:
         return {}
     owners, scores = np.array(clusters), np.array([hit.score for hit in hits])
@@ -109,7 +103,7 @@ def identify_by_tags(
     confident = _best_of_each(owners, scores)
     confident = confident[scores[confident] > np.log(len(index.proteome.text))]
     scores += _cleavage_odds(hits, confident, index.proteome)
-    scores += _accuracy_odds(errors, confident, tolerances.parent_width)
+    scores += _mass_error_odds(errors, confident, tolerances.parent_width)
     best = _best_of_each(owners, scores, np.array([hit.is_decoy for hit in hits]))
     rates = q_values(scores[best], np.array([hits[number].is_decoy for number in best]))
     return {
@@ -154,17 +148,17 @@ def _best_of_each(owners: Ints, scores: Floats, is_decoy: Bools | None = None) -
 def _cleavage_odds(hits: list[Identity], confident: Ints, proteome: Proteome) -> Floats:
     """Learn after which residues the sample's proteases cut, and return each hit's log-odds by that."""
     text = proteome.text
-    spans = np.array([span for hit in hits for span in hit.spans])
+    starts, stops = np.array([span for hit in hits for span in hit.spans]).T
     firsts = np.cumsum([0] + [len(hit.spans) for hit in hits[:-1]])
     sampled = np.bincount(text[:: len(text) // 1_000_000 + 1], minlength=BORDER + 1) + 1
-    background, odds = sampled / sampled.sum(), np.zeros(len(spans))
-    for cut in (text[spans[:, 0] - 1], np.where(text[spans[:, 1]] == BORDER, BORDER, text[spans[:, 1] - 1])):
+    background, odds = sampled / sampled.sum(), np.zeros(len(starts))
+    for cut in (text[starts - 1], np.where(text[stops] == BORDER, BORDER, text[stops - 1])):
         seen = np.bincount(cut[firsts[confident]], minlength=BORDER + 1) + PRIOR_HITS * background
         odds += np.log(seen / seen.sum() / background)[cut]
     return np.asarray(np.maximum.reduceat(odds, firsts))
 
 
-def _accuracy_odds(errors: Floats, confident: Ints, width: float) -> Floats:
+def _mass_error_odds(errors: Floats, confident: Ints, width: float) -> Floats:
     """Learn how accurate the parent masses are, and return each hit's log-odds against an even spread."""
     if not len(confident):
         return np.zeros(len(errors))
@@ -176,23 +170,23 @@ def _accuracy_odds(errors: Floats, confident: Ints, width: float) -> Floats:
     return np.asarray(np.log((1 - strays) * width / scale * np.exp(-distances / scale) + strays))
 
 
-def read_search(
+def read_upstream(
     ids: Sequence[Path], runs: Sequence[Path], origins: list[Origin], max_q_value: float, skips: Skips
 ) -> dict[int, list[Identity]]:
     """Return the confident peptides that a search gave each spectrum."""
     rows = [[row for row, origin in enumerate(origins) if origin.run == run] for run in range(len(runs))]
     located = [(path, [origins[row].location for row in own]) for path, own in zip(runs, rows, strict=True)]
-    known: dict[int, list[Identity]] = {}
+    upstream: dict[int, list[Identity]] = {}
     for own, matches in zip(rows, match_identifications(ids, located, skips), strict=True):
         for position, hit in confident_hits(matches, max_q_value):
             if hit.peptide:
                 identity = Identity(hit.peptide, hit.proteins, False, 0.0, hit.q_value or 0.0, "search")
-                known.setdefault(own[position], []).append(identity)
-    return known
+                upstream.setdefault(own[position], []).append(identity)
+    return upstream
 
 
-def identify_by_search(
-    clusters: Clusters, known: dict[int, list[Identity]], index: TagIndex | None, tolerance: float
+def identify_by_upstream(
+    clusters: Clusters, upstream: dict[int, list[Identity]], index: TagIndex | None, tolerance: float
 ) -> dict[int, Identity]:
     """Give each cluster the peptide of its members that explains its consensus best.
 
@@ -201,7 +195,7 @@ def identify_by_search(
     identities = {}
     for row, members in enumerate(clusters.members):
         mass = clusters.consensus.parent[row] + WATER
-        offered = [identity for member in members.tolist() for identity in known.get(member, ())]
+        offered = [identity for member in members.tolist() for identity in upstream.get(member, ())]
         if offered := [identity for identity in offered if abs(identity.peptide.mass - mass) < 3.5]:
             evidence = Evidence(clusters.consensus, row, tolerance)
             scores = {peptide: evidence.of(peptide) for peptide in {identity.peptide for identity in offered}}

@@ -8,8 +8,8 @@ import numpy as np
 
 from mixsplit.chemistry.peptide import RESIDUE_MASSES, WATER
 from mixsplit.formats.fasta import split_at_stops
+from mixsplit.network.pairs.job import Tolerances
 from mixsplit.network.pairs.residues import Chemistry
-from mixsplit.network.pairs.scoring import Tolerances
 from mixsplit.network.sequencing.denovo import Readings
 from mixsplit.network.sequencing.graph import RESIDUE_BITS, pack, unpack
 from mixsplit.runtime.arrays import Array, Floats, Ints, offsets_of
@@ -80,39 +80,47 @@ class _Table(NamedTuple):
     length: int
 
 
-class _Masses(NamedTuple):
-    """The masses that each letter can have, ended by 0, and what the termini can add."""
+class _Scale(NamedTuple):
+    """Weighs stretches of ``text`` to within ``width``, with room for their possible masses in ``sums``.
 
+    ``letters`` has the masses that each letter can have, ended by 0, and ``extras`` what termini can add.
+    """
+
+    text: Array
     letters: Floats
-    at_start: Floats
-    at_both: Floats
+    extras: Floats
+    width: float
+    sums: Floats
 
 
 class TagIndex:
     """Every stretch of a tag's length in a proteome, hashed with I as L and Q as K."""
 
     def __init__(self, proteome: Proteome, length: int, chemistry: Chemistry) -> None:
-        self.proteome = proteome
+        self.proteome, self.chemistry = proteome, chemistry
         size = 1 << len(proteome.text).bit_length() - 1
         heads, links = np.zeros(size, np.uint32), np.zeros(len(proteome.text), np.uint32)
         self._table = _Table(_FOLDED[proteome.text], heads, links, length)
         _fill(self._table)
         forms = {letter: chemistry.masses_of(letter) for letter in RESIDUE_MASSES}
-        letters = np.zeros((BORDER + 1, max(map(len, forms.values())) + 1))
+        self._letters = np.zeros((BORDER + 1, max(map(len, forms.values())) + 1))
         for letter, masses in forms.items():
-            letters[ord(letter) - ord("A"), : len(masses)] = masses
+            self._letters[ord(letter) - ord("A"), : len(masses)] = masses
         first, last = (np.array(sorted(chemistry.shifts_at(end))) for end in "NC")
-        self._masses = _Masses(letters, first, np.unique(np.add.outer(first, last))[:_MOST_SUMS])
+        self._at_start, self._at_both = first, np.unique(np.add.outer(first, last))[:_MOST_SUMS]
 
     def spans(self, readings: Readings, parents: Floats, tolerances: Tolerances) -> Iterator[list[Span]]:
         """Yield, for each spectrum, the peptides that hold a tag of it between the right flanking masses."""
+        prefix = _Scale(
+            self.proteome.text, self._letters, self._at_start, tolerances.width, np.empty(_MOST_SUMS)
+        )
+        whole = prefix._replace(extras=self._at_both, width=tolerances.parent_width)
         for row, parent in enumerate(parents):
             part = slice(readings.tag_offsets[row], readings.tag_offsets[row + 1])
             letters = _FOLDED[unpack(readings.tag[part], self._table.length)]
             tags = np.r_[pack(letters), pack(letters[:, ::-1])]
             prefixes = np.r_[readings.tag_start[part], parent + WATER - readings.tag_end[part]]
-            widths = tolerances.width, tolerances.parent_width
-            found = _find(self._table, self.proteome.text, self._masses, tags, prefixes, parent, *widths)
+            found = _find(self._table, prefix, whole, tags, prefixes, parent)
             yield [Span(*span) for span in sorted(set(found))]
 
     def occurrences(self, sequence: str) -> list[Span]:
@@ -159,22 +167,16 @@ def _places(table: _Table, tag: int) -> list[int]:
 
 @kernel
 def _find(
-    table: _Table, text: Array, masses: _Masses, tags: Ints, prefixes: Floats, parent: float, width: float,
-    parent_width: float,
-) -> list[tuple[int, int]]:  # fmt: skip
-    spans = [(0, 0) for _ in range(0)]
-    sums, backward = np.empty(_MOST_SUMS), -1
+    table: _Table, prefix: _Scale, whole: _Scale, tags: Ints, prefixes: Floats, parent: float
+) -> list[tuple[int, int]]:
+    spans, backward = [(0, 0) for _ in range(0)], -1
     for tag in range(len(tags)):
         for place in _places(table, tags[tag]):
-            flanks = _lengths(
-                text, place - 1, backward, masses.letters, masses.at_start, prefixes[tag], width, sums
-            )
+            flanks = _lengths(prefix, place - 1, backward, prefixes[tag])
             for flank in range(LONGEST_PEPTIDE if flanks else 0):
                 if flanks >> flank & 1:
                     start = place - flank
-                    lengths = _lengths(
-                        text, start, -backward, masses.letters, masses.at_both, parent, parent_width, sums
-                    )
+                    lengths = _lengths(whole, start, -backward, parent)
                     for length in range(flank + table.length, LONGEST_PEPTIDE + 1):
                         if lengths >> length & 1:
                             spans.append((start, start + length))
@@ -182,17 +184,9 @@ def _find(
 
 
 @lean
-def _lengths(
-    text: Array,
-    at: int,
-    step: int,
-    letters: Floats,
-    extras: Floats,
-    wanted: float,
-    width: float,
-    sums: Floats,
-) -> int:
-    """Return, as a bit set, how many residues from ``at`` on can weigh ``wanted`` with one of ``extras``."""
+def _lengths(scale: _Scale, at: int, step: int, wanted: float) -> int:
+    """Return, as a bit set, how many residues from ``at`` on can weigh ``wanted`` with one of the extras."""
+    text, letters, extras, width, sums = scale
     count, lengths = len(extras), 0
     for i in range(count):
         sums[i] = extras[i]

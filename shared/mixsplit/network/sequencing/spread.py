@@ -25,12 +25,12 @@ _Links = dict[int, list[tuple[float, float, int]]]
 class Spreader:
     """What is needed to read a spectrum as a variant of a known peptide.
 
-    ``accuracy`` is how far, in Da, a shift may be from the mass that names it.
+    ``shift_tolerance`` is how far, in Da, a shift may be from the mass that names it.
     """
 
     spectra: PrmSpectra
     tolerance: float
-    accuracy: float
+    shift_tolerance: float
     chemistry: Chemistry
     index: TagIndex | None
 
@@ -72,8 +72,8 @@ class Spreader:
     def _variants(self, known: Identity, evidence: Evidence) -> list[Variant]:
         flanks = _flanks(self.index.proteome, known.spans[0]) if self.index and known.spans else ("", "")
         return [
-            *with_other_ends(known.peptide, flanks, self.chemistry, evidence, self.accuracy),
-            *with_modification(known.peptide, evidence, self.accuracy),
+            *with_other_ends(known.peptide, flanks, self.chemistry, evidence, self.shift_tolerance),
+            *with_modification(known.peptide, evidence, self.shift_tolerance),
         ]
 
     def _identity(

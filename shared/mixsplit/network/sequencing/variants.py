@@ -39,7 +39,11 @@ class Variant(NamedTuple):
 
 
 def with_other_ends(
-    peptide: Peptide, flanks: tuple[str, str], chemistry: Chemistry, evidence: Evidence, accuracy: float
+    peptide: Peptide,
+    flanks: tuple[str, str],
+    chemistry: Chemistry,
+    evidence: Evidence,
+    shift_tolerance: float,
 ) -> Iterator[Variant]:
     """Yield the overlapping peptides of the spectrum's mass, or of one isotope less."""
     text, lead, size = peptide.sequence.join(flanks), len(flanks[0]), len(peptide.sequence)
@@ -52,7 +56,7 @@ def with_other_ends(
         # A label moves to the new terminus, but a protein's own modification does not.
         for terminal, isotopes in product([on_ends, []] if on_ends else [[]], (0, 1)):
             extra = sum(kind.mass for _, kind in terminal) + isotopes * ISOTOPE_STEP
-            for cell in np.flatnonzero(np.abs(missing - extra) <= accuracy).tolist():
+            for cell in np.flatnonzero(np.abs(missing - extra) <= shift_tolerance).tolist():
                 start, stop = divmod(cell, len(ladder))
                 if min(stop, lead + size) - max(start, lead) >= LEAST_OVERLAP:
                     variant = _cut(whole, start, stop, terminal)
@@ -91,16 +95,16 @@ def _describe_ends(text: str, old: tuple[int, int], new: tuple[int, int]) -> lis
     ]
 
 
-def with_modification(peptide: Peptide, evidence: Evidence, accuracy: float) -> Iterator[Variant]:
+def with_modification(peptide: Peptide, evidence: Evidence, shift_tolerance: float) -> Iterator[Variant]:
     """Yield the peptide with its missing mass on the residue that explains the spectrum best."""
     shift = evidence.parent + WATER - peptide.mass
-    if abs(shift) <= accuracy:
+    if abs(shift) <= shift_tolerance:
         return
     scores, masses = _site_scores(peptide, shift, evidence), peptide.residue_masses()
     choices = []
     for site in np.flatnonzero(scores >= scores.max() - COSTS["unknown"]).tolist():
         if masses[site] + shift > RESIDUE_MASSES["G"] - 1:
-            cost, variant, change = _named(peptide, site, shift, accuracy)
+            cost, variant, change = _named(peptide, site, shift, shift_tolerance)
             choices.append(Variant(float(scores[site]) - cost, cost, variant, change, 0, (site + 1,)))
     if choices:
         choices.sort(key=lambda choice: -choice.score)
@@ -108,18 +112,18 @@ def with_modification(peptide: Peptide, evidence: Evidence, accuracy: float) -> 
         yield choices[0]._replace(positions=tuple(choice.positions[0] for choice in possible))
 
 
-def _named(peptide: Peptide, site: int, shift: float, accuracy: float) -> tuple[float, Peptide, str]:
+def _named(peptide: Peptide, site: int, shift: float, shift_tolerance: float) -> tuple[float, Peptide, str]:
     """Put a shift on a residue as the loss of its modification, a known one, or a bare mass."""
     sequence, last = peptide.sequence, len(peptide.sequence) - 1
     for placed in peptide.modifications:
-        if min(max(placed[0], 0), last) == site and abs(placed[1].mass + shift) <= accuracy:
+        if min(max(placed[0], 0), last) == site and abs(placed[1].mass + shift) <= shift_tolerance:
             rest = tuple(other for other in peptide.modifications if other is not placed)
             return COSTS["common"], Peptide(sequence, rest), f"without {placed[1]}"
     own = [kind for place, kind in peptide.modifications if place == site]
     others = [placed for placed in peptide.modifications if placed[0] != site]
     total = shift + sum(kind.mass for kind in own)
     cost, place, kind = COSTS["unknown"], site, Modification(round(total, 4))
-    for price, record in _records_near(total, accuracy):
+    for price, record in _records_near(total, shift_tolerance):
         if fitting := record.sites & unimod.sites_at(sequence, site):
             ends = {N_TERMINUS: "N-term", last + 1: "C-term"}
             at = next((end for end, name in ends.items() if fitting == {name}), site)
@@ -130,10 +134,10 @@ def _named(peptide: Peptide, site: int, shift: float, accuracy: float) -> tuple[
 
 
 @lru_cache(maxsize=8)
-def _records_near(mass: float, accuracy: float) -> list[tuple[float, unimod.Record]]:
+def _records_near(mass: float, shift_tolerance: float) -> list[tuple[float, unimod.Record]]:
     """Return the modifications near a mass with their costs, the likeliest first."""
-    masses, costs, records = _unimod(accuracy <= 0.05)
-    near = np.flatnonzero(np.abs(masses - mass) <= accuracy).tolist()
+    masses, costs, records = _unimod(shift_tolerance <= 0.05)
+    near = np.flatnonzero(np.abs(masses - mass) <= shift_tolerance).tolist()
     near.sort(key=lambda number: (costs[number], abs(masses[number] - mass)))
     return [(costs[number], records[number]) for number in near]
 

@@ -21,11 +21,11 @@ _LONGEST_GAP = 2500.0
 
 def scored_words(alphabet: Alphabet, tolerance: float) -> Words:
     """Score each word by its residues' frequencies. An accurate mass is harder to meet by chance."""
-    each, accuracy = np.log(alphabet.shares) - CUT_COST, max(np.log(0.1 / tolerance), 0)
+    each, bonus = np.log(alphabet.shares) - CUT_COST, max(np.log(0.1 / tolerance), 0)
     inner, terminal = (_words(alphabet.masses, each, longest) for longest in (INNER_WORD, TERMINAL_WORD))
     mass, residues, size, score = map(np.concatenate, zip(inner, terminal, strict=True))
     gaps, cell = _gap_scores(tuple(alphabet.masses), tuple(np.exp(each)), tolerance)
-    return Words(len(inner[0]), mass, residues, size, score + accuracy, gaps + accuracy, cell)
+    return Words(len(inner[0]), mass, residues, size, score + bonus, gaps + bonus, cell)
 
 
 def _words(masses: Floats, scores: Floats, longest: int) -> list[Array]:

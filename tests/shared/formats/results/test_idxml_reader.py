@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mixsplit.errors import EmptyInputError, InputError, MissingInputError
-from mixsplit.formats.results.idxml_reader import is_idxml, read_idxml
+from mixsplit.formats.results.idxml_reader import read_idxml
 from mixsplit.runtime.skips import Skips
 from tests.openms_support import hit, identification, idxml_text, load_idxml
 from tests.support import reference
@@ -51,7 +51,6 @@ def read(tmp_path, data, skips=None):
 def test_reads_what_openms_reads(name):
     path = reference(f"data/{name}.idXML")
     runs, (their_runs, theirs) = read_idxml(path, Skips()), load_idxml(path)
-    assert is_idxml(path)
     assert [len(run.proteins) for run in runs] == [len(run.getHits()) for run in their_runs]
     for ours, other in zip([one for run in runs for one in run.identifications], theirs, strict=True):
         assert (ours.score_type, ours.higher_score_better) == (

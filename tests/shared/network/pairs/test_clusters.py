@@ -6,7 +6,7 @@ from scipy.stats import binom
 
 from mixsplit.chemistry.tolerance import Tolerance
 from mixsplit.network.pairs.clusters import CHANCE, CORE_SIZE, cluster_spectra, consensus, least_recurrence
-from mixsplit.network.pairs.scoring import Tolerances
+from mixsplit.network.pairs.job import Tolerances
 from mixsplit.network.pairs.spectra import PrmSpectra
 
 TOLERANCES = Tolerances(Tolerance(da=0.5), Tolerance(da=0.5))

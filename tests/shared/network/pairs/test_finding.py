@@ -26,7 +26,7 @@ def test_the_index_loses_no_pair_of_a_full_scan_and_spares_most(min_ratio, min_s
     first, last = np.arange(1, 61), np.minimum(np.arange(60) + 40, 60)
     tested = {(a, b): ratios(spectra, a, b) for a in range(60) for b in range(first[a], last[a])}
     expected = {pair for pair, both in tested.items() if min(both) >= min_ratio and sum(both) >= min_sum}
-    found = set(zip(*correlated(spectra, spectra, first, last, 0.5, min_ratio, min_sum), strict=True))
+    found = set(zip(*correlated(spectra, spectra, (first, last), 0.5, min_ratio, min_sum), strict=True))
     assert len(expected) > 20
     assert expected <= found <= set(tested)
     assert len(found) < len(tested) / 4

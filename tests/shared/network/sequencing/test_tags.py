@@ -6,13 +6,14 @@ import pytest
 from mixsplit import NetworkSettings
 from mixsplit.chemistry.peptide import WATER, Peptide
 from mixsplit.chemistry.tolerance import Tolerance
+from mixsplit.network.pairs.job import Job, Tolerances
 from mixsplit.network.pairs.residues import Alphabet, Chemistry
-from mixsplit.network.pairs.scoring import Tolerances
 from mixsplit.network.pairs.spectra import PrmSpectra
 from mixsplit.network.sequencing.denovo import Readings, sequence_spectra, spell_tags
 from mixsplit.network.sequencing.graph import (
     RESIDUE_BITS,
     Graph,
+    Wanted,
     best_tags,
     connect,
     pack,
@@ -29,6 +30,7 @@ from tests.shared.network.sample import ideal_spectra, prefixes
 ALPHABET = Alphabet.at(Chemistry(), 0.5)
 WORDS = scored_words(ALPHABET, 0.5)
 TOLERANCES = Tolerances(Tolerance(da=0.5), Tolerance(da=0.5))
+JOB = Job(NetworkSettings(), TOLERANCES, ALPHABET, LocalExecutor(1), silent)
 
 
 def random_graph(seed):
@@ -79,7 +81,7 @@ def test_tags_equal_the_expansion_of_all_paths(seed):
                 if len(residues := [r for word, _ in words for r in word]) == 3:
                     key = (pack(np.array([residues]))[0], *(edge[0] for edge in run), run[-1][1])
                     best[key] = max(best.get(key, -np.inf), score - sum(loss for _, loss in words))
-    found, tags = best_tags(graph, WORDS, 0.5, scores[:, 0].copy(), 3, -np.inf, 12)
+    found, tags = best_tags(graph, WORDS, 0.5, scores[:, 0].copy(), Wanted(3, -np.inf, 12))
     assert np.sort(found) == pytest.approx(sorted(best.values())[-12:])
     for score, (tag, start, end) in zip(found, tags, strict=True):
         assert tag < 1 << 3 * RESIDUE_BITS
@@ -97,9 +99,7 @@ def test_a_star_is_read_from_the_n_terminus_and_its_gap_is_filled(mirrored):
     )
     star = np.sort(parent + WATER - ladder if mirrored else ladder)
     stars = PrmSpectra.of_rows([parent], [(star, np.ones(len(star)))])
-    readings, (paths,) = sequence_spectra(
-        spectra, stars, 0.5, ALPHABET, NetworkSettings(), LocalExecutor(1), silent
-    )
+    readings, (paths,) = sequence_spectra(spectra, stars, JOB)
     tags = spell_tags(readings.tag, 6).tolist()
     assert readings.mirrored.tolist() == [mirrored]
     assert paths[0][1] == "TEVA[310.1]LDMPER"
@@ -111,7 +111,7 @@ def test_three_residues_without_peaks_are_filled_only_at_a_terminus():
     ladder, parent = prefixes("GASFYWE"), ideal_spectra("GASFYWE").parent[0]
     for kept, is_found in (([2, 3, 4, 5], True), ([0, 3, 4, 5], False)):
         star = PrmSpectra.of_rows([parent], [(ladder[kept], np.full(4, 6.0))])
-        readings, _ = sequence_spectra(star, star, 0.5, ALPHABET, NetworkSettings(), LocalExecutor(1), silent)
+        readings, _ = sequence_spectra(star, star, JOB)
         assert ("GASFYW" in spell_tags(readings.tag, 6)) == is_found
 
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from mixsplit.network.pairs.shifts import Shift
-from mixsplit_plugin.network_report.layout import WIDTH
+from mixsplit_plugin.report.network.layout import WIDTH
 
 HEIGHT, LEFT, RIGHT, TOP, BOTTOM = 380.0, 52.0, WIDTH - 16, 130.0, 336.0
 MOST_LABELS = 30

@@ -9,8 +9,8 @@ from click.testing import CliRunner
 
 import mixsplit
 from mixsplit.errors import OutputError
-from mixsplit_plugin.alignment_plot import write_plots
 from mixsplit_plugin.cli import cli
+from mixsplit_plugin.report.alignment import write_plots
 from tests.cluster import Cluster
 from tests.planted import plant, random_protein, save_fasta, save_run
 from tests.support import read_tsv, run

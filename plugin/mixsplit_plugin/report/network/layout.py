@@ -11,7 +11,7 @@ WIDTH = 1080.0
 EDGE_LENGTH = 42.0
 MARGIN = 16.0
 MOST_NODES = 1500
-MOST_IN_COMPONENT = 300
+MOST_IN_SUBNETWORK = 300
 _ROUNDS = 80
 
 
@@ -24,21 +24,21 @@ class Drawing:
     height: float
 
 
-def lay_out(components: Ints, light: Ints, heavy: Ints) -> Drawing:
-    """Draw the largest components in rows. Of a huge one, draw the part around its best-linked cluster.
+def lay_out(subnetworks: Ints, light: Ints, heavy: Ints) -> Drawing:
+    """Draw the largest subnetworks in rows. Of a huge one, draw the part around its best-linked cluster.
 
-    ``components`` numbers each cluster's from 1, by falling size; ``light`` and ``heavy`` are the pairs.
+    ``subnetworks`` numbers each cluster's from 1, by falling size; ``light`` and ``heavy`` are the pairs.
     """
     ends = (np.r_[light, heavy], np.r_[heavy, light])
-    links = coo_array((np.ones(len(ends[0])), ends), shape=(len(components),) * 2).tocsr()
-    degree = np.bincount(ends[0], minlength=len(components))
+    links = coo_array((np.ones(len(ends[0])), ends), shape=(len(subnetworks),) * 2).tocsr()
+    degree = np.bincount(ends[0], minlength=len(subnetworks))
     drawn, places = [np.zeros(0, np.int64)], [np.zeros((0, 2))]
     left = top = bottom = 0.0
-    for component in range(1, components.max(initial=0) + 1):
-        members = np.flatnonzero(components == component)
-        if len(members) > MOST_IN_COMPONENT:
+    for subnetwork in range(1, subnetworks.max(initial=0) + 1):
+        members = np.flatnonzero(subnetworks == subnetwork)
+        if len(members) > MOST_IN_SUBNETWORK:
             hub = members[degree[members].argmax()]
-            members = csgraph.breadth_first_order(links, hub, return_predecessors=False)[:MOST_IN_COMPONENT]
+            members = csgraph.breadth_first_order(links, hub, return_predecessors=False)[:MOST_IN_SUBNETWORK]
         if sum(map(len, drawn)) + len(members) > MOST_NODES:
             break
         shape = _fitted(_least_stress(csgraph.shortest_path(links[members][:, members], unweighted=True)))

@@ -19,7 +19,7 @@ from mixsplit.unrestricted.peptides import Fragment, Reading
 from mixsplit.unrestricted.result import AlignResult, Reported, reported_alignments
 from mixsplit.unrestricted.verdicts import Verdict
 from mixsplit_plugin.console import one_line
-from mixsplit_plugin.report.style import COLOURS, INK, MUTED, UNEXPLAINED, house_style, svg_text
+from mixsplit_plugin.report.style import COLOURS, INK, MUTED, UNEXPLAINED, house_style, save_figure
 
 _SIZE = (180 / 25.4, 3.1)  # In inches: the width of a journal's page.
 _COLOUR = {"y": COLOURS[1], "b": COLOURS[0]}
@@ -40,10 +40,8 @@ def write_plots(result: AlignResult, path: Path, progress: Progress = silent) ->
     about = one_line("MixSplit {version}; proteins {library_hash}; settings {settings}".format(**provenance))
     figures = map(alignment_figure, reported) if reported else iter([_empty_figure()])
     with house_style(), atomic(path) as temporary:
-        if path.suffix.lower() == ".png":
-            next(figures).savefig(temporary, format="png", dpi=300, metadata={"Description": about})
-        elif path.suffix.lower() == ".svg":
-            temporary.write_text(svg_text(next(figures), about), encoding="utf-8")
+        if path.suffix.lower() in (".png", ".svg"):
+            save_figure(next(figures), temporary, path.suffix, about)
         else:
             with PdfPages(temporary, metadata={"Subject": about, "CreationDate": None}) as pages:
                 for done, figure in enumerate(figures):

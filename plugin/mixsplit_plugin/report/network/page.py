@@ -1,39 +1,31 @@
 """Fill in and write the report's page."""
 
-import base64
-import hashlib
-from importlib import resources
 from typing import Any
 
-import jinja2
 import numpy as np
 
-from mixsplit.formats.outputs import atomic
-from mixsplit.formats.results.xml_text import legal
 from mixsplit.network.results.network import Network
 from mixsplit.network.results.result import NetworkResult
 from mixsplit.network.results.tables import Columns, node_table, pair_table
 from mixsplit.runtime.arrays import Array
 from mixsplit.runtime.paths import StrPath
-from mixsplit.version import __version__
-from mixsplit_plugin.network_report import histogram, layout
+from mixsplit_plugin.report.network import histogram, layout
+from mixsplit_plugin.report.page import write_page
 
 MOST_EDGES = 12_000
 MOST_SHIFTS = 25
 MOST_MODIFIED = 200
 
 
-def write_report(path: StrPath, result: NetworkResult) -> None:
+def write_network_report(path: StrPath, result: NetworkResult) -> None:
     """Write the summary, the histogram of mass differences and the network as one HTML file."""
-    network, files = result._network, resources.files(__package__)
-    script = files.joinpath("report.js").read_text(encoding="utf-8")
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
+    network = result._network
     nodes = node_table(network)
     modified = np.flatnonzero(nodes["position"] != "")
-    page = environment.from_string(files.joinpath("report.html").read_text(encoding="utf-8")).render(
-        version=__version__,
+    write_page(
+        path,
+        "network.html",
+        ["network.js"],
         network=network,
         summary=result.summary().splitlines(),
         frame=histogram,
@@ -42,12 +34,8 @@ def write_report(path: StrPath, result: NetworkResult) -> None:
         shifts=network.shifts[:MOST_SHIFTS],
         modified=_rows(nodes, modified[np.argsort(-nodes["score"][modified], kind="stable")[:MOST_MODIFIED]]),
         modified_count=len(modified),
-        script=script,
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         **_drawing(network, nodes),
     )
-    with atomic(path) as temporary:
-        temporary.write_text(legal(page), encoding="utf-8", newline="\n")
 
 
 def _rows(columns: Columns, rows: Array) -> list[dict[str, Any]]:
@@ -61,7 +49,7 @@ def _drawing(network: Network, nodes: Columns) -> dict[str, Any]:
     stars = int(np.count_nonzero(network.stars.degree))
     if not len(pairs):
         return {"nodes": [], "edges": [], "height": 0, "stars": stars}
-    drawing = layout.lay_out(network.components, pairs.light, pairs.heavy)
+    drawing = layout.lay_out(network.subnetworks, pairs.light, pairs.heavy)
     places = np.full((len(network.clusters), 2), np.nan)
     places[drawing.clusters] = drawing.places.round(1)
     x, y = places.T
