@@ -19,10 +19,10 @@ from mixsplit.engine.mixture.matching import match_candidates
 from mixsplit.engine.mixture.pairs import best_pairs
 from mixsplit.library.shards import SpectrumShard, cut_shards
 from mixsplit.library.store import open_library
-from mixsplit.run.loading import load_runs
+from mixsplit.run.bundle import Searcher
+from mixsplit.run.loading import load_run
 from mixsplit.run.probing import accuracy_of
-from mixsplit.runtime.progress import silent
-from mixsplit.searching import starting_parameters
+from mixsplit.runtime.execution import LocalExecutor
 from mixsplit.spectra.queries import prepare_queries
 
 MIXTURES = Path(__file__).resolve().parents[2] / "shared/data/mixtures"
@@ -39,14 +39,17 @@ def load(name, **changes):
         table = library.shard(0).table
     targets, alphabet = table.take(np.flatnonzero(~table.is_decoy)), library.alphabet
     peptides = alphabet.decode(targets.residue_offsets, targets.residues)
-    runs = load_runs([folder / "queries.mgf.gz"], settings, silent)
+    run = load_run(folder / "queries.mgf.gz", settings)
     with (folder / "truth.tsv").open() as file:
         truth = {row["spectrum_id"]: row for row in csv.DictReader(file, delimiter="\t")}
-    parameters = starting_parameters(library, alphabet, settings).changed(
-        accuracy=accuracy_of(TOLERANCES[name])
+    parameters = (
+        Searcher(library, alphabet, settings, LocalExecutor())
+        .starting_parameters()
+        .changed(accuracy=accuracy_of(TOLERANCES[name]))
     )
     sequences = np.array([peptide.sequence.replace("I", "L") for peptide in peptides])
-    return targets, sequences, runs.spectra, [truth[title] for title in runs.native_ids], parameters
+    titles = run.contents.labels.native_ids(np.arange(len(run.spectra)))
+    return targets, sequences, run.spectra, [truth[title] for title in titles], parameters
 
 
 def ranked(spectra, targets, parameters):

@@ -15,7 +15,7 @@ from pathlib import Path
 import mixsplit
 from mixsplit_plugin.report import write_report
 from tests.browser import chromium
-from tests.experiments import simulated_search, tiled
+from tests.experiments import repeated, simulated_search
 from tests.support import reference
 
 UNTIL_DRAWN = """
@@ -40,7 +40,7 @@ def page_milliseconds(driver):
 
 
 def measure(name, result, count, path):
-    large = mixsplit.SearchResult(tiled(result._experiment, count))
+    large = repeated(result, round(count / result._experiment.spectrum_offsets[-1]))
     start = time.process_time()
     write_report(large, path)
     seconds = time.process_time() - start
@@ -53,7 +53,7 @@ def measure(name, result, count, path):
             marks.append(page_milliseconds(driver))
         listed = driver.execute_script("return spectra.length")
     times = [later - earlier for earlier, later in pairwise(marks)]
-    mixtures = (large._experiment.verdicts == 2).sum()
+    mixtures = large._census.total("verdicts")[2]
     cells = [name, f"{mixtures:,}", f"{listed:,}", f"{path.stat().st_size / 1e6:.1f}", f"{seconds:.1f}"]
     print("|", " | ".join([*cells, *(f"{milliseconds:.0f}" for milliseconds in times)]), "|")
 

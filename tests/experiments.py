@@ -1,13 +1,14 @@
-"""Small searches of simulated data, and a way to make a large experiment from one without searching."""
+"""Small searches of simulated data, and ways to make other results from one without searching."""
 
 import dataclasses
 
 import numpy as np
 
 import mixsplit
-from mixsplit.engine.findings import Findings
 from mixsplit.example import msp_entry, simulate_ion, simulate_mixture, simulate_peaks
 from mixsplit.formats.runs.mgf import write_mgf
+from mixsplit.results.excerpt import Excerpt
+from mixsplit.runtime.shelf import Shelf
 from mixsplit.spectra.spectrum import Spectrum
 
 
@@ -32,33 +33,27 @@ def simulated_search(folder, title="scan={}", protein="P{}", runs=("run.mgf",), 
     return mixsplit.search(paths, folder / "library.msp", settings=chosen, threads=1), truth
 
 
-def tiled(experiment, count):
-    """Return an experiment with ``count`` spectra: the given ones over and over, under new titles."""
-    runs, found, groups = experiment.runs, experiment.findings, experiment.protein_groups
-    spectra = np.arange(count) % len(runs.spectra)
-    turn, rows = np.divmod(
-        np.arange((count // len(runs.spectra) + 1) * len(found.components)), len(found.components)
-    )
-    spectrum = found.components["spectrum"][rows] + turn * len(runs.spectra)
-    rows, spectrum = rows[spectrum < count], spectrum[spectrum < count]
-    components = found.components[rows]
-    components["spectrum"] = spectrum
-    titles = [f"controllerType=0 controllerNumber=1 scan={number}" for number in range(count)]
-    per_spectrum = {
-        name: getattr(runs, name)[spectra]
-        for name in ("run", "index", "retention_time", "precursor_mz", "isolation_width", "analyser")
-    }
-    confidence = {name: getattr(experiment.confidence, name)[rows] for name in ("score", "q_value", "pep")}
-    return dataclasses.replace(
-        experiment,
-        runs=dataclasses.replace(runs, spectra=runs.spectra.take(spectra), native_ids=titles, **per_spectrum),
-        findings=Findings(components, found.entries.take(rows), found.owners[:0]),
-        peptides=[experiment.peptides[row] for row in rows],
-        proteins=[experiment.proteins[row] for row in rows],
-        protein_groups=dataclasses.replace(groups, of_match=groups.of_match[rows]),
-        confidence=dataclasses.replace(experiment.confidence, **confidence),
-        columns={name: values[rows] for name, values in experiment.columns.items()},
-        accepted=experiment.accepted[rows],
-        reported=experiment.reported[rows],
-        verdicts=experiment.verdicts[spectra],
-    )
+def repeated(result, times):
+    """Return a result that has each run of ``result`` so many times over."""
+    experiment = result._experiment
+    lists = {name: getattr(experiment, name) * times for name in ("runs", "confidences", "calibrations")}
+    return mixsplit.SearchResult(dataclasses.replace(experiment, **lists))
+
+
+def accepting(result, chosen):
+    """Return a result in which only the components that ``chosen(run)`` marks keep their q-values."""
+    shelf = Shelf()
+    confidences = [
+        shelf.put(
+            dataclasses.replace(run.confidence, q_value=np.where(chosen(run), run.confidence.q_value, 1))
+        )
+        for run in result._experiment.results()
+    ]
+    return mixsplit.SearchResult(dataclasses.replace(result._experiment, confidences=confidences))
+
+
+def mirrors_of(result, title):
+    """Return what the report draws of the spectrum with this title."""
+    runs = result._experiment.results()
+    titles = [name for run in runs for name in run.table.labels.native_ids(np.arange(len(run.verdicts)))]
+    return Excerpt.of(result._experiment, np.array([titles.index(title)])).mirrors()

@@ -10,7 +10,7 @@ import click
 from mixsplit import MixSplitError, __version__
 from mixsplit.runtime.guards import shortages_explained, tidy_stop
 from mixsplit.runtime.options import Option
-from mixsplit_plugin.command import Call, Command, ExecutionSettings, Port
+from mixsplit_plugin.command import PARTIAL_STATUS, Call, Command, ExecutionSettings, Port
 from mixsplit_plugin.commands import COMMANDS, hosts
 from mixsplit_plugin.commands.example import example
 from mixsplit_plugin.commands.export import export
@@ -84,9 +84,11 @@ def _click_command(command: Command[Any]) -> click.Command:
         chosen = command.settings(**{option.name: given[option.name] for option in settings})
         where = ExecutionSettings(**{option.name: given[option.name] for option in execution})
         with progress_bars(not quiet) as progress:
-            summary = command.execute(Call(files, chosen, where, progress))
+            summary = command.execute(call := Call(files, chosen, where, progress))
         for line in summary:
             click.echo(one_line(line))
+        if call.faults:
+            sys.exit(PARTIAL_STATUS)
 
     arguments = [f"{port.name.upper()}: {port.help}" for port in command.ports if port.positional]
     return _ListCommand(

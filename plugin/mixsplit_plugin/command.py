@@ -6,10 +6,11 @@ import os
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Generic, Literal, TypeVar
 
+from mixsplit.errors import InputError
 from mixsplit.formats.outputs import check_outputs, protect_source, together
 from mixsplit.runtime.options import Settings, option
 from mixsplit.runtime.progress import Progress
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 
 S = TypeVar("S", bound=Settings)
 BROKER_VARIABLE = "MIXSPLIT_BROKER"
+PARTIAL_STATUS = 3
+"""The exit status of a job that left an input out; to OpenMS it means a corrupt input file."""
 
 
 @dataclass(frozen=True)
@@ -67,12 +70,16 @@ class ExecutionSettings(Settings):
 
 @dataclass(frozen=True)
 class Call(Generic[S]):
-    """One call of a command. ``files`` holds a list, perhaps empty, for each port's name."""
+    """One call of a command. ``files`` holds a list, perhaps empty, for each port's name.
+
+    A job adds to ``faults`` those that it went on after; it then ends with `PARTIAL_STATUS`.
+    """
 
     files: Mapping[str, list[Path]]
     settings: S
     execution: ExecutionSettings
     progress: Progress
+    faults: list[InputError] = field(default_factory=list)
 
     def file(self, port: str) -> Path | None:
         """Return the one file of a port, if it was given."""

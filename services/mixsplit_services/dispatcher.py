@@ -13,9 +13,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mixsplit.errors import ExecutionError
+from mixsplit.runtime.journal import Journal
 from mixsplit_services.app import BROKER_ERRORS, TicketSender
 from mixsplit_services.broker import Broker
-from mixsplit_services.journal import Journal
 from mixsplit_services.mailbox import Mailbox, queued
 from mixsplit_services.presence import BEAT_SECONDS, Card, live_workers, unserved
 from mixsplit_services.queues import Queue

@@ -7,12 +7,13 @@ from types import TracebackType
 from typing import Self
 
 from mixsplit.errors import ExecutionError, SettingsError
-from mixsplit.runtime.execution import Message, Sharded, Task
 from mixsplit.runtime.folders import cache_folder
+from mixsplit.runtime.journal import Journal
+from mixsplit.runtime.messages import Message
+from mixsplit.runtime.tasks import Sharded, Task
 from mixsplit_services.app import MAX_DEADLINE
 from mixsplit_services.broker import Broker
 from mixsplit_services.dispatcher import Dispatcher, Order
-from mixsplit_services.journal import Journal
 from mixsplit_services.queues import ANY, Queue, queue_of, shard_queues
 from mixsplit_services.wire import pack_task, unpack
 
@@ -85,7 +86,11 @@ class WorkerPool:
             self._dispatcher.require(list(queues))
             self._checked |= queues
 
-    def map(self, tasks: Iterable[Task], library: Sharded | None = None) -> Iterator[Message]:
+    def whole_tasks(self, library: Sharded) -> int:
+        """Return how many tasks that need the whole library to run at once."""
+        return 0
+
+    def map(self, tasks: Iterable[Task], library: Sharded | None = None, ahead: int = 0) -> Iterator[Message]:
         """Yield each task's result in order, with a few batches in flight for each worker's thread."""
         self.check(library)
         dispatcher = self._dispatcher

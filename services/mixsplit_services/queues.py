@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from mixsplit.errors import ExecutionError
-from mixsplit.runtime.execution import Sharded, Task
+from mixsplit.runtime.tasks import Sharded, Task
 from mixsplit.version import __version__
 
 PROTOCOL = 1

@@ -7,7 +7,7 @@ from typing import Any
 import redis
 
 from mixsplit.errors import ExecutionError
-from mixsplit.runtime.execution import Sharded
+from mixsplit.runtime.tasks import Sharded
 from mixsplit_services.broker import CONNECT_SECONDS, Broker
 from mixsplit_services.mailbox import filled_queues
 from mixsplit_services.presence import Card, live_workers, unserved

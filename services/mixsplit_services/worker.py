@@ -23,7 +23,8 @@ from celery.exceptions import SecurityWarning
 from celery.worker import state
 
 from mixsplit.errors import ExecutionError, MixSplitError
-from mixsplit.runtime.execution import Sharded, available_threads, run_task
+from mixsplit.runtime.execution import available_threads
+from mixsplit.runtime.tasks import Sharded, run_task
 from mixsplit_services import mailbox
 from mixsplit_services.app import TASK_NAME, App
 from mixsplit_services.broker import CONNECT_SECONDS, Broker

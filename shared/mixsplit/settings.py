@@ -139,6 +139,12 @@ class _MatchingSettings(SeededSettings):
         metavar="auto|HALF_WIDTH|open",
     )
     fdr: float = fdr_option("target components")
+    acquisition: str = option(
+        "auto",
+        "How the spectra were acquired; auto knows DIA by its repeating windows.",
+        choices=("auto", "dda", "dia"),
+    )
+    transfer: bool = option(True, "Quantify an ion also in runs that did not identify it, if others did.")
     max_peptides: int = option(4, "Most peptides to look for in one spectrum.", minimum=1, maximum=16)
     mixgf: str = option(
         "product",
@@ -164,6 +170,7 @@ class _MatchingSettings(SeededSettings):
         advanced=True,
     )
     rescore: bool = option(True, "Learn the score from the data, if there is enough of it.", advanced=True)
+    skip_damaged: bool = option(False, "Go on without a run that cannot be read; the exit status is then 3.")
 
 
 @dataclass(frozen=True, kw_only=True)

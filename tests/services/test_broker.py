@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mixsplit.errors import ExecutionError, SettingsError
-from mixsplit.runtime.execution import Task
+from mixsplit.runtime.tasks import Task
 from mixsplit_plugin.command import ExecutionSettings
 from mixsplit_services import WorkerPool
 from mixsplit_services.broker import Broker

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import pytest
 
 from mixsplit.errors import ExecutionError
-from mixsplit.runtime.execution import Task
+from mixsplit.runtime.tasks import Task
 from mixsplit_services import WorkerPool, dispatcher
 from mixsplit_services.presence import Card, Presence
 from mixsplit_services.queues import ANY, Queue

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from mixsplit.errors import ExecutionError
-from mixsplit.runtime.execution import Task
+from mixsplit.runtime.tasks import Task
 from mixsplit_services import WorkerPool, dispatcher
 from mixsplit_services.app import App, TicketSender
 from mixsplit_services.broker import Broker

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 from mixsplit.errors import ExecutionError
-from mixsplit.runtime.execution import Task
+from mixsplit.runtime.tasks import Task
 from mixsplit_services import wire
 from mixsplit_services.queues import ANY, Queue
 from mixsplit_services.wire import Reply, pack, pack_reply, pack_task, unpack, unpack_reply, unpack_task

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mixsplit.errors import ExecutionError
-from mixsplit.runtime.execution import HANDLERS, Task
+from mixsplit.runtime.tasks import HANDLERS, Task
 
 COMMAND = (sys.executable, "-m", "tests.services.toy")
 

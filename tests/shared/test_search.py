@@ -12,8 +12,9 @@ from mixsplit.errors import ExecutionError
 from mixsplit.example import msp_entry, simulate_ion, simulate_peaks, write_example
 from mixsplit.formats.runs.registry import read_run
 from mixsplit.run import dispatch
-from mixsplit.runtime.execution import LocalExecutor, run_task
+from mixsplit.runtime.execution import LocalExecutor
 from mixsplit.runtime.skips import Skips
+from mixsplit.runtime.tasks import run_task
 from tests.support import read_tsv
 
 
@@ -61,7 +62,7 @@ def test_the_planted_peptides_are_found_at_a_true_error_rate(folder, result):
 
 
 def test_the_first_pass_measures_the_simulated_instrument(result):
-    (calibration,) = result._experiment.calibrations
+    ((calibration,),) = result._experiment.calibrations
     assert 15 <= calibration.tolerance.ppm <= 30
     assert calibration.shift.fragments.at(np.array(1000.0)) == pytest.approx(0.002, abs=3e-4)
     assert calibration.shift.precursor_ppm == pytest.approx(1, abs=0.3)
@@ -185,9 +186,10 @@ DAMAGE = {
 @pytest.mark.parametrize("damage", DAMAGE)
 def test_a_malformed_task_never_reaches_a_kernel(folder, damage):
     class Damaging(LocalExecutor):
-        def map(self, tasks, library=None):
+        def map(self, tasks, library=None, ahead=0):
             for task in tasks:
-                DAMAGE[damage](task.message)
+                if task.kind == "search":
+                    DAMAGE[damage](task.message)
                 yield run_task(task, library)
 
     with pytest.raises(ExecutionError, match="malformed"):

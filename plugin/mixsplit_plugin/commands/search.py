@@ -4,25 +4,25 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from mixsplit.errors import SettingsError
 from mixsplit.settings import SearchSettings
 from mixsplit_plugin.command import Call, Command, Port
 from mixsplit_plugin.commands.library import FASTA_FORMATS, LIBRARY_FORMATS, RUN_FORMATS
 
 
 def _run(call: Call[SearchSettings]) -> list[str]:
-    from mixsplit import search
+    from mixsplit.searching import SearchFiles, open_search
     from mixsplit_plugin.report import write_report
 
-    with call.executor() as executor:
-        result = search(
-            call.files["runs"],
-            call.files["library"],
-            fasta=call.files["fasta"],
-            ids=call.files["ids"],
-            settings=call.settings,
-            executor=executor,
-            progress=call.progress,
-        )
+    if not SEARCH.written(call.files):
+        raise SettingsError("name an output, such as -o result.idXML or --peptides peptides.tsv")
+    files = SearchFiles(*(call.files[name] for name in SearchFiles._fields))
+    keeps_peaks = bool(call.files["report"] or call.files["residuals"])
+    with (
+        call.executor() as executor,
+        open_search(files, call.settings, executor, call.progress, keeps_peaks) as result,
+    ):
+        call.faults.extend(result._experiment.faults)
         writers: dict[str, Callable[[Path], None]] = {
             "output": result.write_idxml,
             "tsv": result.write_tsv,
@@ -67,7 +67,7 @@ SEARCH = Command(
         Port(
             "ids", "id", "input", ("idXML",), "Another engine's results for these runs, to add to.", many=True
         ),
-        Port("output", "out", "output", ("idXML",), "The identifications.", required=True, short="-o"),
+        Port("output", "out", "output", ("idXML",), "The identifications.", short="-o"),
         Port("tsv", "out_tsv", "output", ("tsv",), "A table of the components."),
         Port(
             "peptides", "out_peptides", "output", ("tsv",), "A table of the peptides, with their ion current."

@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator, PercentFormatter
 
 from mixsplit.experiment.experiment import Experiment, accept_at
-from mixsplit.results.mirror import experiment_mirrors
-from mixsplit.runtime.arrays import Bools, Floats
+from mixsplit.results.components import alphas
+from mixsplit.results.excerpt import Excerpt
+from mixsplit.runtime.arrays import Array, Bools, Floats
 from mixsplit_plugin.report.style import COLOURS, INK, MUTED, house_style, svg_text
 
 FIRST, LATER, PEPTIDES = COLOURS[:3]
@@ -33,14 +34,39 @@ class Chart:
     svg: Markup
 
 
-def search_charts(experiment: Experiment) -> list[Chart]:
-    """Return the charts, in the page's order."""
-    columns, accepted = experiment.columns, experiment.accepted
-    is_first, is_ours = columns["component"] == 1, columns["source"] != "upstream"
-    first_passes = (columns["q_value"] <= accept_at(experiment.settings))[
-        np.arange(len(is_first)) - columns["component"] + 1
-    ]
-    errors = columns["precursor_error_ppm"][accepted & is_first]
+@dataclass(frozen=True, eq=False)
+class _Marks:
+    """What the charts show of each component of all runs. ``first_q`` is that of its spectrum's first."""
+
+    score: Floats
+    q_value: Floats
+    first_q: Floats
+    alpha: Floats
+    precursor_error: Floats
+    is_first: Bools
+    is_decoy: Bools
+    is_ours: Bools
+    accepted: Bools
+
+    @classmethod
+    def of(cls, experiment: Experiment) -> "_Marks":
+        runs = []
+        for run in experiment.results():
+            score, q, error = (
+                run.confidence.score,
+                run.confidence.q_value,
+                run.table.components["precursor_error_ppm"],
+            )
+            numbers = score, q, q[np.arange(len(q)) - run.place], alphas(run).astype(np.float32), error.copy()
+            runs.append((*numbers, run.place == 0, run.table.is_decoy, ~run.is_upstream, run.accepted))
+        return cls(*map(np.concatenate, zip(*runs, strict=True)))
+
+
+def search_charts(experiment: Experiment, verdicts: Array) -> list[Chart]:
+    """Return the charts, in the page's order. ``verdicts`` has that of every spectrum."""
+    marks, fdr = _Marks.of(experiment), accept_at(experiment.settings)
+    is_first, is_ours, accepted = marks.is_first, marks.is_ours, marks.accepted
+    errors = marks.precursor_error[accepted & is_first]
     errors = errors[np.isfinite(errors)]
     reach = max(6 * float(np.median(np.abs(errors))), 2.0) if len(errors) else 0.0
     is_near = np.abs(errors) <= reach
@@ -49,28 +75,28 @@ def search_charts(experiment: Experiment) -> list[Chart]:
         (
             "Scores of first components",
             "Where matches are wrong, targets and decoys should lie on top of each other.",
-            lambda axes: _scores(axes, experiment, is_first & is_ours, FIRST),
+            lambda axes: _scores(axes, marks, fdr, is_first & is_ours, FIRST),
         ),
         (
             "Scores of later components",
             "In spectra whose first component passes. These have a score and an FDR of their own.",
-            lambda axes: _scores(axes, experiment, ~is_first & is_ours & first_passes, LATER),
+            lambda axes: _scores(axes, marks, fdr, ~is_first & is_ours & (marks.first_q <= fdr), LATER),
         ),
         (
             "Identifications against FDR",
             "Targets up to each q-value. Distinct peptides are counted by their own q-value.",
-            lambda axes: _identifications(axes, experiment),
+            lambda axes: _identifications(axes, experiment, marks),
         ),
         (
             "Abundance of later components",
             "Alpha is an accepted component's abundance relative to the first of its spectrum.",
-            lambda axes: _alphas(axes, columns["alpha"][accepted & ~is_first]),
+            lambda axes: _alphas(axes, marks.alpha[accepted & ~is_first]),
         ),
         (
             "Fragment mass errors",
             f"The {_STRONGEST} strongest library peaks of accepted components (a sample, if there are over "
-            f"{ERROR_SAMPLE:,}), {corrected}. The axis spans the tolerance.",
-            lambda axes: _fragment_errors(axes, experiment),
+            f"{ERROR_SAMPLE:,} spectra), {corrected}. The axis spans the tolerance.",
+            lambda axes: _fragment_errors(axes, experiment, verdicts),
         ),
         (
             "Precursor mass errors",
@@ -121,11 +147,11 @@ def _histograms(
     axes.set_xlim(edges[0], edges[-1])
 
 
-def _scores(axes: Axes, experiment: Experiment, rows: Bools, colour: str) -> bool:
-    score, is_decoy = experiment.columns["score"][rows], experiment.columns["is_decoy"][rows]
+def _scores(axes: Axes, marks: _Marks, fdr: float, rows: Bools, colour: str) -> bool:
+    score, is_decoy = marks.score[rows], marks.is_decoy[rows]
     if not len(score):
         return False
-    passing = score[experiment.accepted[rows]]
+    passing = score[marks.accepted[rows]]
     low, high = np.percentile(score, [0.5, 99.5])
     low, high = low - 0.1, max(high, passing.min() if len(passing) else high) + 0.1
     edges = np.linspace(low, high, _BINS + 1)
@@ -138,7 +164,7 @@ def _scores(axes: Axes, experiment: Experiment, rows: Bools, colour: str) -> boo
         axes.xaxis.set_minor_locator(NullLocator())
     _histograms(axes, {"Targets": (score[~is_decoy], colour), "Decoys": (score[is_decoy], DECOY)}, edges)
     if len(passing):
-        _mark_fdr(axes, passing.min(), f"{100 * accept_at(experiment.settings):g}% FDR")
+        _mark_fdr(axes, passing.min(), f"{100 * fdr:g}% FDR")
     axes.set(xlabel="Score", ylabel="Components")
     return True
 
@@ -147,15 +173,15 @@ def _mark_fdr(axes: Axes, x: float, label: str | None) -> None:
     axes.axvline(x, color=INK, linewidth=0.7, linestyle=(0, (3, 2)), label=label)
 
 
-def _identifications(axes: Axes, experiment: Experiment) -> bool:
-    columns, fdr = experiment.columns, accept_at(experiment.settings)
-    is_target, is_first = ~columns["is_decoy"], columns["component"] == 1
-    peptide_q = dict(zip(columns["peptide"][is_target], columns["peptide_q_value"][is_target], strict=True))
+def _identifications(axes: Axes, experiment: Experiment, marks: _Marks) -> bool:
+    catalogue, fdr = experiment.catalogue, accept_at(experiment.settings)
+    is_target, is_first = ~marks.is_decoy, marks.is_first
+    _, peptides = np.unique(catalogue.peptide, return_index=True)
     levels = np.linspace(0, min(max(0.05, 2 * fdr), 1), 501)
     for label, q, colour in (
-        ("First", columns["q_value"][is_target & is_first], FIRST),
-        ("Later", columns["q_value"][is_target & ~is_first], LATER),
-        ("Distinct peptides", np.array(list(peptide_q.values())), PEPTIDES),
+        ("First", marks.q_value[is_target & is_first], FIRST),
+        ("Later", marks.q_value[is_target & ~is_first], LATER),
+        ("Distinct peptides", catalogue.peptide_q[peptides[~catalogue.entries.is_decoy[peptides]]], PEPTIDES),
     ):
         counts = np.searchsorted(np.sort(q), levels, "right")
         axes.step(levels, counts, where="post", color=colour, label=label, linewidth=1.4, clip_on=False)
@@ -175,22 +201,17 @@ def _alphas(axes: Axes, alpha: Floats) -> bool:
     return bool(len(alpha))
 
 
-def _fragment_errors(axes: Axes, experiment: Experiment) -> bool:
-    tolerance, is_first, errors = experiment.widest_tolerance, experiment.columns["component"] == 1, []
-    for kind in (is_first, ~is_first):
-        rows = np.flatnonzero(experiment.accepted & kind)
-        if not len(rows):
-            errors.append(np.empty(0))
-            continue
-        mirrors = experiment_mirrors(experiment, rows[:: -(-len(rows) // ERROR_SAMPLE)])
-        ions = mirrors.ions
-        rank = np.arange(len(ions)) - np.searchsorted(ions["component"], ions["component"])
-        ions = ions[(rank < _STRONGEST) & (ions["fitted"] > 0) & (ions["peak"] >= 0)]
-        error = mirrors.spectra.mz[ions["peak"]] - ions["mz"]
-        errors.append(error / ions["mz"] * 1e6 if tolerance.ppm else error)
-    return _errors(
-        axes, errors[0], errors[1], "ppm" if tolerance.ppm else "Da", tolerance.ppm or tolerance.da
-    )
+def _fragment_errors(axes: Axes, experiment: Experiment, verdicts: Array) -> bool:
+    if not len(spectra := np.flatnonzero(verdicts)):
+        return False
+    excerpt = Excerpt.of(experiment, spectra[:: -(-len(spectra) // ERROR_SAMPLE)])
+    mirrors, tolerance = excerpt.mirrors(), experiment.tolerances[-1]
+    ions = mirrors.ions
+    rank = np.arange(len(ions)) - np.searchsorted(ions["component"], ions["component"])
+    ions = ions[(rank < _STRONGEST) & (ions["fitted"] > 0) & (ions["peak"] >= 0)]
+    error = (mirrors.spectra.mz[ions["peak"]] - ions["mz"]) * (1e6 / ions["mz"] if tolerance.ppm else 1)
+    is_first, unit = excerpt.columns["component"][ions["component"]] == 1, "ppm" if tolerance.ppm else "Da"
+    return _errors(axes, error[is_first], error[~is_first], unit, tolerance.ppm or tolerance.da)
 
 
 def _errors(axes: Axes, first: Floats, later: Floats, unit: str, reach: float) -> bool:

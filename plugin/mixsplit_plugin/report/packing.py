@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from jinja2.utils import htmlsafe_json_dumps
 
-from mixsplit.experiment.experiment import Experiment
-from mixsplit.results.mirror import Mirrors, component_notes, experiment_mirrors
-from mixsplit.runtime.arrays import Array, Ints, ragged_take
+from mixsplit.experiment.experiment import MIXTURE, Experiment
+from mixsplit.results.excerpt import Excerpt
+from mixsplit.results.mirror import Mirrors, component_notes
+from mixsplit.runtime.arrays import Array, Ints
 
 SPECTRA_BYTES = 15_000_000
 MOST_SPECTRA = 10_000
@@ -32,14 +33,13 @@ class Listing:
 
 def list_spectra(experiment: Experiment, wanted: Ints) -> Listing:
     """Pack identified spectra, in the order given, until the page is full."""
-    shown = np.flatnonzero(experiment.accepted | (experiment.columns["source"] == "upstream"))
-    spectrum = experiment.findings.components["spectrum"][shown]
-    offsets = np.searchsorted(spectrum, np.arange(len(experiment.verdicts) + 1))
     listing, size, wanted = Listing(), 0, wanted[:MOST_SPECTRA]
+    if not len(wanted):
+        return listing
+    excerpt = Excerpt.of(experiment, wanted)
     for start in range(0, len(wanted), SPECTRA_PER_BLOCK):
         spectra = wanted[start : start + SPECTRA_PER_BLOCK]
-        bounds, places = ragged_take(offsets, spectra)
-        block = compact_json(_block(experiment, spectra, shown[places], bounds))
+        block = compact_json(_block(excerpt.take(start + np.arange(len(spectra)))))
         if (size := size + len(block)) > SPECTRA_BYTES:
             break
         listing.spectra += spectra.tolist()
@@ -62,25 +62,25 @@ def rounded(values: Array, digits: int = 3) -> list[float | None]:
     return [float(f"{v:.{digits}g}") if abs(v) < np.inf else None for v in values.tolist()]
 
 
-def _block(experiment: Experiment, spectra: Ints, rows: Ints, bounds: Ints) -> dict[str, Any]:
+def _block(excerpt: Excerpt) -> dict[str, Any]:
     """Return the table's columns as plain lists, and the plots' as packed ones; `data.js` reads both."""
-    runs, columns, mirrors = experiment.runs, experiment.columns, experiment_mirrors(experiment, rows)
+    columns, mirrors = excerpt.columns, excerpt.mirrors()
     names, name_of = mirrors.names()
     distinct = {name: number for number, name in enumerate(dict.fromkeys(names))}
     return {
-        "run": runs.run[spectra].tolist(),
-        "id": [shortened(runs.native_ids[spectrum]) for spectrum in spectra],
-        "isMixture": (experiment.verdicts[spectra] > 1).astype(int).tolist(),
-        "minutes": rounded(runs.retention_time[spectra] / 60, 5),
-        "precursor": rounded(runs.precursor_mz[spectra], 8),
-        "bounds": bounds.tolist(),
-        "peptide": columns["peptide"][rows].tolist(),
-        "proteins": [shortened(text) for text in columns["proteins"][rows]],
-        "charge": columns["charge"][rows].tolist(),
-        "mz": rounded(columns["peptide_mz"][rows], 8),
-        "alpha": rounded(columns["alpha"][rows]),
-        "q": rounded(columns["q_value"][rows], 2),
-        "share": rounded(columns["ion_current_share"][rows]),
+        "run": excerpt.of_spectra("run_number").tolist(),
+        "id": [shortened(title) for title in excerpt.of_spectra("spectrum_id")],
+        "isMixture": (excerpt.of_spectra("verdict") == MIXTURE).astype(int).tolist(),
+        "minutes": rounded(excerpt.of_spectra("retention_time") / 60, 5),
+        "precursor": rounded(excerpt.of_spectra("precursor_mz"), 8),
+        "bounds": excerpt.offsets.tolist(),
+        "peptide": columns["peptide"].tolist(),
+        "proteins": [shortened(text) for text in columns["proteins"]],
+        "charge": columns["charge"].tolist(),
+        "mz": rounded(columns["peptide_mz"], 8),
+        "alpha": rounded(columns["alpha"]),
+        "q": rounded(columns["q_value"], 2),
+        "share": rounded(columns["ion_current_share"]),
         "plots": _packed(
             {
                 "names": [[name.text, name.kind, name.series, name.size] for name in distinct],
@@ -88,7 +88,7 @@ def _block(experiment: Experiment, spectra: Ints, rows: Ints, bounds: Ints) -> d
                 "sites": [
                     [[site, str(change)] for site, change in p.modifications] for p in mirrors.peptides
                 ],
-                "notes": component_notes(mirrors, columns["source"][rows].tolist()),
+                "notes": component_notes(mirrors, columns["source"].tolist()),
             },
             _plot_columns(mirrors, np.array([distinct[name] for name in names])[name_of]),
         ),

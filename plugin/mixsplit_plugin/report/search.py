@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from mixsplit.experiment.experiment import Experiment, accept_at
-from mixsplit.results.rollup import peptide_table
+from mixsplit.results.census import Census
+from mixsplit.results.rollup import roll_up
 from mixsplit.results.summary import summary_lines
 from mixsplit.runtime.arrays import Array, Ints
 from mixsplit.runtime.options import Option
@@ -22,23 +23,25 @@ _SCRIPTS = ("data.js", "table.js", "mirror.js", "report.js")
 
 def write_search_report(path: StrPath, experiment: Experiment) -> None:
     """Write the page."""
-    peptides, best = peptide_table(experiment, np.flatnonzero(experiment.accepted))
+    rollup, census = roll_up(experiment, everything=False), Census.of(experiment)
+    peptides, best = rollup.peptide_table(), rollup.best[rollup.leaders]
     only_mixed = np.flatnonzero(peptides["mixture_matches"] == peptides["matches"])
     is_only_later = peptides["later_matches"] == peptides["matches"]
     only_mixed = only_mixed[np.argsort(~is_only_later[only_mixed], kind="stable")]
-    best_spectra = experiment.findings.components["spectrum"][best[only_mixed]]
-    listing = list_spectra(experiment, _by_priority(experiment.verdicts, best_spectra))
+    best_spectra = (experiment.spectrum_offsets[best["run"]] + best["spectrum"])[only_mixed]
+    verdicts = np.concatenate([run.verdicts.astype(np.int8) for run in experiment.results()])
+    listing = list_spectra(experiment, _by_priority(verdicts, best_spectra))
     places = {spectrum: place for place, spectrum in enumerate(listing.spectra)}
     peptide_rows = _peptide_rows(peptides, only_mixed, [places.get(s) for s in best_spectra.tolist()])
 
-    has_proteins = any(experiment.columns["proteins"][experiment.accepted])
+    has_proteins = any(peptides["proteins"])
     write_page(
         path,
         "search.html",
         _SCRIPTS,
         fdr=f"{100 * accept_at(experiment.settings):g}%",
-        total=_by_verdict(experiment.verdicts),
-        listed=_by_verdict(experiment.verdicts[listing.spectra]),
+        total=_by_verdict(census.total("verdicts")),
+        listed=_by_verdict(np.bincount(verdicts[listing.spectra], minlength=3)),
         peptides={
             "all": len(best),
             "passing": (peptides["q_value"] <= accept_at(experiment.settings)).sum(),
@@ -46,22 +49,22 @@ def write_search_report(path: StrPath, experiment: Experiment) -> None:
             "only_later": is_only_later.sum(),
             "listed": len(peptide_rows),
         },
-        summary=summary_lines(experiment)[1:],  # the tiles tell the first line
-        runs=_run_rows(experiment),
-        charts=search_charts(experiment),
+        summary=summary_lines(census)[1:],  # the tiles tell the first line
+        runs=[{"name": run.name, **_by_verdict(run.verdicts)} for run in census.runs],
+        charts=search_charts(experiment, verdicts),
         has_proteins=has_proteins,
         manifest=experiment.manifest,
         settings=experiment.settings,
         options=_options_in_effect(experiment),
-        has_upstream=(experiment.columns["source"] == "upstream").any(),
-        tolerance=experiment.tolerances_used,
+        has_upstream=census.total("upstream") > 0,
+        tolerance=", ".join(map(str, experiment.tolerances)),
         longest_text=packing.LONGEST_TEXT,
         blocks=listing.blocks,
         data={
-            "runs": experiment.runs.names,
+            "runs": experiment.names,
             "peptides": peptide_rows,
             "hasProteins": has_proteins,
-            "errorUnit": "ppm" if experiment.widest_tolerance.ppm else "Da",
+            "errorUnit": "ppm" if experiment.tolerances[-1].ppm else "Da",
             "mzStep": packing.MZ_STEP,
             "heightStep": packing.HEIGHT_STEP,
             "colours": {"components": COLOURS, "ink": INK, "muted": MUTED, "unexplained": UNEXPLAINED},
@@ -75,18 +78,19 @@ def _options_in_effect(experiment: Experiment) -> list[Option]:
     return [option for option in experiment.settings.options() if option.name not in unused]
 
 
-def _by_verdict(verdicts: Ints) -> dict[str, int]:
-    unmatched, single, mixture = np.bincount(verdicts, minlength=3).tolist()
-    return {"all": len(verdicts), "unmatched": unmatched, "single": single, "mixture": mixture}
+def _by_verdict(counts: Array) -> dict[str, int]:
+    unmatched, single, mixture = counts.tolist()
+    return {"all": unmatched + single + mixture, "unmatched": unmatched, "single": single, "mixture": mixture}
 
 
-def _by_priority(verdicts: Ints, first: Ints) -> Ints:
+def _by_priority(verdicts: Array, first: Ints) -> Ints:
     """Return the identified spectra: ``first``, the other mixtures, then the single matches.
 
     The last two are shuffled, so that a page that cannot hold them all shows a fair sample, not the best.
     """
     shuffled = np.random.default_rng(0).permutation(len(verdicts))
-    order = np.r_[first, shuffled[verdicts[shuffled] == 2], shuffled[verdicts[shuffled] == 1]]
+    mixtures, singles = (shuffled[verdicts[shuffled] == kind][: packing.MOST_SPECTRA] for kind in (2, 1))
+    order = np.r_[first, mixtures, singles]
     return np.array(list(dict.fromkeys(order.tolist())), np.int64)
 
 
@@ -109,10 +113,3 @@ def _peptide_rows(table: dict[str, Array], chosen: Ints, places: list[int | None
                 break
             rows.append(list(row))
     return rows
-
-
-def _run_rows(experiment: Experiment) -> list[dict[str, Any]]:
-    runs = experiment.runs
-    return [
-        {"name": name, **_by_verdict(experiment.verdicts[runs.run == n])} for n, name in enumerate(runs.names)
-    ]

@@ -132,10 +132,14 @@ def _execute(command: Command[Any], values: Values, cleanup: ExitStack) -> None:
             ]
     settings, execution = settings_from(command.settings, values), settings_from(ExecutionSettings, values)
     with progress_bars(not common.no_progress) as progress:
-        summary = command.execute(Call(files, settings, execution, progress))
+        summary = command.execute(call := Call(files, settings, execution, progress))
     for line in map(one_line, summary):
         print(line)
         _file_log.info(line)
+    if call.faults:
+        raise errors.InputError(
+            call.faults[0].path, "was left out as damaged; the outputs hold the other runs"
+        )
 
 
 def _append_log(path: Path, others: list[Path], cleanup: ExitStack) -> None:

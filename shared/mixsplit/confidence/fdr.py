@@ -1,8 +1,7 @@
-"""Target-decoy q-values and posterior error probabilities."""
+"""Target-decoy q-values of matches that are all at hand."""
 
 import numpy as np
 
-from mixsplit.confidence.learner import falling_fit
 from mixsplit.runtime.arrays import Bools, Floats, Ints
 
 GATES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
@@ -29,36 +28,6 @@ def q_values_for(scores: Floats, is_decoy: Bools, counted: Bools) -> Floats:
     order = np.argsort(scores[counted], kind="stable")
     steps = np.r_[1.0, q_values(scores[counted], is_decoy[counted])[order]]
     return np.asarray(steps[np.searchsorted(scores[counted][order], scores, "right")])
-
-
-def later_q_values(scores: Floats, is_decoy: Bools, first_q: Floats) -> Floats:
-    """Return q-values of later components, given that of each one's first component.
-
-    At an FDR of t, only spectra whose first component passes t are in play, so only their later components
-    are counted. That is done for each of `GATES`, and a gate serves the levels from the one before it.
-    """
-    best, floor = np.ones(len(scores)), 0.0
-    for gate in GATES:
-        counted = first_q <= gate
-        q = np.maximum(q_values(scores[counted], is_decoy[counted]), first_q[counted])
-        best[counted] = np.minimum(best[counted], np.where(q <= gate, np.maximum(q, floor), 1.0))
-        floor = gate * 1.0001
-    return best
-
-
-def posterior_errors(scores: Floats, is_decoy: Bools, counted: Bools) -> Floats:
-    """Return each match's PEP: the ratio of decoys to targets near its score among the ``counted`` ones.
-
-    The share of decoys is fitted by isotonic regression, with one more decoy at the very top, as in
-    `q_values`.
-    """
-    if not counted.any():
-        return np.ones(len(scores))
-    levels, level, sizes = np.unique(scores[counted], return_inverse=True, return_counts=True)
-    decoys = np.bincount(level, is_decoy[counted])
-    decoys[-1], sizes[-1] = decoys[-1] + 1, sizes[-1] + 1
-    share = falling_fit(decoys / sizes, sizes).clip(max=0.5)
-    return np.asarray(np.r_[1.0, share / (1 - share)][np.searchsorted(levels, scores, "right")])
 
 
 def group_q_values(scores: Floats, is_decoy: Bools, groups: Ints) -> Floats:

@@ -1,17 +1,17 @@
 """Semi-supervised rescoring: a linear model learns to tell confident targets from decoys.
 
-No component is scored by a model that has seen its peptide, or that peptide's decoy. For a small data set the
+No match is scored by a model that has seen its peptide, or that peptide's decoy. For a small data set the
 split into folds is drawn several times and the scores averaged, which steadies them.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from mixsplit.confidence.fdr import q_values
 from mixsplit.confidence.learner import logistic_weights
-from mixsplit.runtime.arrays import Bools, Floats, Ints
+from mixsplit.runtime.arrays import Array, Bools, Floats, Ints, scrambled
 
 FOLDS = 3
 DRAWS = 3
@@ -23,54 +23,71 @@ MOST_EXAMPLES = 3000
 
 
 @dataclass(frozen=True, eq=False)
-class Rescored:
-    """Scores, higher being better. ``fallback`` says why they are the fixed ones, if they are."""
+class Examples:
+    """Matches to learn from or to score, with a row of ``features`` each. One group shares a fold."""
 
-    scores: Floats
-    fallback: str = ""
+    features: Floats
+    fixed: Floats
+    is_decoy: Bools
+    groups: Ints
 
-
-def rescore(
-    features: Floats, fixed: Floats, is_decoy: Bools, groups: Ints, usable: Bools, seed: int
-) -> Rescored:
-    """Score every row with models trained on the ``usable`` rows of other peptide groups."""
-    rng = np.random.default_rng(seed)
-    _, group = np.unique(groups, return_inverse=True)
-    scores = np.zeros(len(fixed))
-    draws = DRAWS if usable.sum() < 4 * MOST_EXAMPLES else 1
-    for _ in range(draws):
-        fold_of = (rng.permutation(group.max(initial=0) + 1) % FOLDS)[group]
-        for fold in range(FOLDS):
-            training = np.flatnonzero(usable & (fold_of != fold))
-            model = _train(features[training], fixed[training], is_decoy[training], rng)
-            if model is None:
-                return Rescored(fixed, "too few confident matches or decoys to learn from")
-            held_out = fold_of == fold
-            scores[held_out] += ((features[held_out] * model[0]).sum(axis=1) + model[1]) / draws
-    return Rescored(scores)
+    def take(self, rows: Array) -> Self:
+        """Return some of the matches."""
+        return type(self)(*(values[rows] for values in vars(self).values()))
 
 
-def joined(parts: Mapping[bool, Rescored], kind: Bools, fixed: Floats) -> Rescored:
-    """Put the scores of high and of low resolution, which are learned apart, on one scale.
+@dataclass(frozen=True, eq=False)
+class Scorer:
+    """Weights by draw, fold and feature, with an offset last. ``fallback`` says why there are none.
 
-    That is the fixed score's, a log-odds in any analyser: each kind's fixed scores are dealt out again in the
-    order of its learned ones. No label takes part, so targets and decoys move alike.
+    ``scale`` has rising learned scores, and the fixed ones that they stand for.
     """
-    if len(parts) < 2:
-        return next(iter(parts.values()), Rescored(fixed))
-    scores = np.empty(len(fixed))
-    for ours, part in parts.items():
-        rank = np.searchsorted(np.sort(part.scores), part.scores)
-        scores[kind == ours] = np.sort(fixed[kind == ours])[rank]
-    failed = [ours for ours, part in parts.items() if part.fallback]
-    where = f" at {'high' if failed[0] else 'low'} resolution" if len(failed) == 1 else ""
-    return Rescored(scores, parts[failed[0]].fallback + where if failed else "")
+
+    weights: Floats | None = None
+    seed: int = 0
+    fallback: str = ""
+    scale: tuple[Floats, Floats] | None = None
+
+    def scores(self, examples: Examples) -> Floats:
+        """Return the score of each match, higher being better."""
+        if self.weights is None:
+            return examples.fixed
+        scores = np.zeros(len(examples.fixed))
+        for draw, by_fold in enumerate(self.weights):
+            weights = by_fold[_folds(examples.groups, self.seed, draw)]
+            scores += np.einsum("ij,ij->i", examples.features, weights[:, :-1]) + weights[:, -1]
+        scores /= len(self.weights)
+        return scores if self.scale is None else np.interp(scores, *self.scale)
+
+    def on_fixed_scale(self, examples: Examples) -> Self:
+        """Return a scorer whose scores compare with those of another that was learned apart.
+
+        The fixed score is a log-odds wherever it is found, so the examples' fixed scores are dealt out again
+        in the order of their learned ones. No label takes part, so targets and decoys move alike.
+        """
+        return replace(self, scale=(np.sort(self.scores(examples)), np.sort(examples.fixed)))
 
 
-def _train(
-    features: Floats, scores: Floats, is_decoy: Bools, rng: np.random.Generator
-) -> tuple[Floats, float] | None:
+def learn_scorer(examples: Examples, seed: int) -> Scorer:
+    """Train a model for each fold, on the examples of the other folds."""
+    rng, draws = np.random.default_rng(seed), DRAWS if len(examples.fixed) < 4 * MOST_EXAMPLES else 1
+    weights = np.empty((draws, FOLDS, examples.features.shape[1] + 1))
+    for draw, fold in np.ndindex(draws, FOLDS):
+        model = _train(examples.take(_folds(examples.groups, seed, draw) != fold), rng)
+        if model is None:
+            return Scorer(fallback="too few confident matches or decoys to learn from")
+        weights[draw, fold] = model
+    return Scorer(weights, seed)
+
+
+def _folds(groups: Ints, seed: int, draw: int) -> Ints:
+    salt = scrambled(np.array([seed * DRAWS + draw]))
+    return (scrambled(groups.astype(np.uint64) ^ salt) % np.uint64(FOLDS)).astype(np.int64)
+
+
+def _train(examples: Examples, rng: np.random.Generator) -> Floats | None:
     """Return weights and an offset that put the decoys at mean 0 and spread 1, so that folds compare."""
+    features, scores, is_decoy = examples.features, examples.fixed, examples.is_decoy
     decoys = np.flatnonzero(is_decoy)
     if len(decoys) < FEWEST_EXAMPLES:
         return None
@@ -85,4 +102,4 @@ def _train(
         scores = (standard * weights).sum(axis=1)
     scale = max(scores[decoys].std(), 1e-9)
     weights = weights / spread / scale
-    return weights, float(-(weights * centre).sum() - scores[decoys].mean() / scale)
+    return np.asarray(np.r_[weights, -(weights * centre).sum() - scores[decoys].mean() / scale])

@@ -26,7 +26,7 @@ from mixsplit.library.entries import Entries
 from mixsplit.library.peptide_shard import PeptideShard
 from mixsplit.library.shards import Shard, SpectrumShard
 from mixsplit.runtime.arrays import Ints
-from mixsplit.runtime.execution import Message
+from mixsplit.runtime.messages import Message
 from mixsplit.spectra.queries import Queries, prepare_queries
 from mixsplit.spectra.table import Spectra
 

@@ -1,96 +1,109 @@
-"""Error rates for all the components of a search: first and later ones are scored and counted apart."""
+"""Error rates for the components of all runs: first and later ones are scored and counted apart.
 
-from dataclasses import dataclass
-from typing import NamedTuple
+Scores are learned from a sample and error rates from tallies, so only one run is in memory at a time.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mixsplit.confidence.fdr import GATES, later_q_values, posterior_errors, q_values_for
-from mixsplit.confidence.rescoring import Rescored, joined, rescore
-from mixsplit.experiment.features import feature_columns, fixed_score, peptide_groups
-from mixsplit.experiment.relatives import relative_error_rates
-from mixsplit.library.entries import Entries
+from mixsplit.confidence.fdr import GATES
+from mixsplit.confidence.tally import Counter, GatedCounter, Tally, later_q_values
+from mixsplit.experiment.relatives import WIDE_WINDOW, Relatives, strengths
+from mixsplit.experiment.scoring import Scoring
+from mixsplit.run.table import RunTable
 from mixsplit.runtime.arrays import Array, Bools, Floats, Ints
-from mixsplit.settings import SearchSettings
+from mixsplit.runtime.shelf import Shelf, Shelved
 
 
 @dataclass(frozen=True, eq=False)
 class Confidence:
-    """One value for each component. ``fallbacks`` says why first, and later, ones were not rescored."""
+    """One value for each component of a run."""
 
     score: Floats
     q_value: Floats
     pep: Floats
-    features: dict[str, Floats]
-    fallbacks: tuple[str, str]
+
+    @property
+    def strength(self) -> Floats:
+        """One ranking of first and later components together: by PEP, then by score."""
+        error = np.where(np.isnan(self.pep), self.q_value, self.pep)
+        return np.asarray(-np.log(error.clip(1e-9)) + 1e-3 * np.arctan(self.score / 10))
 
 
-class Circumstances(NamedTuple):
-    """How each component was found. ``place`` is 0 for the first of a spectrum.
+@dataclass(frozen=True, eq=False)
+class _Scored:
+    """A run's components, as far as error rates need them.
 
-    One with a ``given_q`` other than NaN keeps it, and is not counted in any error rate. ``is_wide`` marks a
-    precursor window so wide that relatives add to the error rate, and ``is_fine`` high resolution.
+    One with a ``given_q`` other than NaN keeps it, and is not counted in any error rate. The precursor
+    windows of the rows ``wide`` take in relatives, and ``strengths`` has a row for each of them.
     """
 
+    score: Floats
     place: Ints
+    is_decoy: Bools
     given_q: Floats
-    is_wide: Bools
-    is_fine: Bools
+    wide: Ints
+    strengths: Array
+
+    @property
+    def is_ours(self) -> Bools:
+        return np.isnan(self.given_q)
+
+    def first_q(self, firsts: Tally) -> Floats:
+        """Return the q-value of the first component of each component's spectrum."""
+        is_first = self.place == 0
+        q = np.where(self.is_ours[is_first], firsts.q_values(self.score[is_first]), self.given_q[is_first])
+        return np.asarray(q[is_first.cumsum() - 1])
 
 
-def assess(
-    components: Array,
-    entries: Entries,
-    circumstances: Circumstances,
-    letters: Array,
-    settings: SearchSettings,
-    more_features: dict[str, Floats] | None = None,
-) -> Confidence:
-    """Return the confidence of components in spectrum order."""
-    place, given_q, is_wide, is_fine = circumstances
-    features = feature_columns(components, entries) | (more_features or {})
-    matrix, fixed = np.column_stack(list(features.values())), fixed_score(components)
-    groups, is_decoy, is_ours = peptide_groups(entries, letters), entries.is_decoy, np.isnan(given_q)
+def assess(tables: Sequence[Shelved[RunTable]], scoring: Scoring) -> Iterator[Confidence]:
+    """Yield the confidence of each run's components."""
+    shelf, first_counter, later_counter, runs = Shelf(), Counter(), GatedCounter(), []
+    for number, stored in enumerate(tables):
+        runs.append(shelf.put(run := _scored(number, stored.get(), scoring)))
+        rows = (run.place == 0) & run.is_ours
+        first_counter.add(run.score[rows], run.is_decoy[rows])
+    firsts, has_wide = first_counter.tally(), False
+    for run in map(Shelved.get, runs):
+        rows, has_wide = (run.place > 0) & run.is_ours, has_wide or len(run.wide) > 0
+        later_counter.add(run.score[rows], run.is_decoy[rows], run.first_q(firsts)[rows])
+    laters = later_counter.tallies()
 
-    def scored(rows: Ints, usable: Bools) -> Rescored:
-        if not settings.rescore:
-            return Rescored(fixed[rows], "turned off")
-        parts = {}
-        for kind in np.unique(is_fine[rows]).tolist():
-            ours = rows[alike := is_fine[rows] == kind]
-            examples = matrix[ours], fixed[ours], is_decoy[ours], groups[ours], usable[alike]
-            parts[kind] = rescore(*examples, settings.seed)
-        return joined(parts, is_fine[rows], fixed[rows])
+    confident = [np.empty((0, 2))]
+    for run in map(Shelved.get, runs if has_wide else []):
+        passes = (_by_decoys(run, firsts, laters).q_value <= GATES[0]) & ~run.is_decoy
+        confident.append(run.strengths[passes[run.wide]])
+    relatives = Relatives.of(np.concatenate(confident))
+    for run in map(Shelved.get, runs):
+        yield _conditional(run, _by_decoys(run, firsts, laters), relatives)
 
-    score, q, pep = np.zeros((3, len(components)))
-    first = np.flatnonzero(place == 0)
-    firsts = scored(first, is_ours[first])
-    score[first] = firsts.scores
-    q[first] = np.where(
-        is_ours[first], q_values_for(firsts.scores, is_decoy[first], is_ours[first]), given_q[first]
-    )
-    pep[first] = posterior_errors(firsts.scores, is_decoy[first], is_ours[first])
 
-    later = np.flatnonzero(place > 0)
-    first_q, counted = q[later - place[later]], is_ours[later]
-    in_play = counted & (first_q <= GATES[0])
-    if in_play.sum() < counted.sum() / 20:
-        in_play = counted & (first_q <= GATES[3])
-    laters = scored(later, in_play)
-    score[later] = laters.scores
-    # A component is no better than the one that it is conditional on.
-    for depth in range(2, place.max(initial=0) + 1):
-        rows = np.flatnonzero((place == depth) & np.roll(is_ours, 1))
-        score[rows] = np.minimum(score[rows], score[rows - 1])
-    q[later] = given_q[later]
-    q[later[counted]] = later_q_values(score[later[counted]], is_decoy[later[counted]], first_q[counted])
-    pep[later] = posterior_errors(score[later], is_decoy[later], in_play)
+def _scored(number: int, table: RunTable, scoring: Scoring) -> _Scored:
+    labels = table.labels
+    is_wide = (labels.window_high - labels.window_low >= WIDE_WINDOW)[table.spectrum]
+    wide = np.flatnonzero(is_wide & np.isnan(table.given_q) & scoring.settings.count_relatives)
+    score = scoring.scores(number, table)
+    return _Scored(score, table.place, table.is_decoy, table.given_q, wide, strengths(table.components[wide]))
 
-    wide = np.flatnonzero(is_wide & is_ours & settings.count_relatives)
-    rates = relative_error_rates(components[wide], (q[wide] <= GATES[0]) & ~is_decoy[wide])
-    q[wide], pep[wide] = np.minimum(q[wide] + rates, 1), np.minimum(pep[wide] + rates, 1)
-    pep[~is_ours] = np.nan
-    for depth in range(1, place.max(initial=0) + 1):
-        rows = np.flatnonzero((place == depth) & is_ours)
+
+def _by_decoys(run: _Scored, firsts: Tally, laters: Sequence[Tally]) -> Confidence:
+    first_q, is_later = run.first_q(firsts), run.place > 0
+    q, pep = first_q.copy(), np.empty(len(first_q))
+    q[is_later] = later_q_values(laters, run.score[is_later], first_q[is_later])
+    sizes = [tally.targets.sum() + tally.decoys.sum() for tally in laters]
+    in_play = laters[0] if sizes[0] >= sizes[-1] / 20 else laters[3]
+    pep[~is_later], pep[is_later] = firsts.peps(run.score[~is_later]), in_play.peps(run.score[is_later])
+    return Confidence(run.score, np.where(run.is_ours, q, run.given_q), np.where(run.is_ours, pep, np.nan))
+
+
+def _conditional(run: _Scored, found: Confidence, relatives: Relatives) -> Confidence:
+    """Add the errors due to relatives, and make each component no surer than the one before it."""
+    rates = np.zeros(len(run.score))
+    rates[run.wide] = relatives.error_rates(run.strengths)
+    q, pep = np.minimum(found.q_value + rates, 1), np.minimum(found.pep + rates, 1)
+    for depth in range(1, run.place.max(initial=0) + 1):
+        rows = np.flatnonzero((run.place == depth) & run.is_ours)
         q[rows], pep[rows] = np.maximum(q[rows], q[rows - 1]), np.fmax(pep[rows], pep[rows - 1])
-    return Confidence(score, q, pep, features, (firsts.fallback, laters.fallback))
+    return replace(found, q_value=q, pep=pep)

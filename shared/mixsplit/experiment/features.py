@@ -21,7 +21,7 @@ def fixed_score(components: Array) -> Floats:
     return log_odds(components) + mixgf_odds(components)
 
 
-def feature_columns(components: Array, entries: Entries) -> dict[str, Floats]:
+def component_features(components: Array) -> dict[str, Floats]:
     """Return the features by name, all finite.
 
     Cosine, projected cosine and dot bias are the three that M-SPLIT's low-complexity filter weighs.
@@ -53,6 +53,12 @@ def feature_columns(components: Array, entries: Entries) -> dict[str, Floats]:
         "weaker_series": np.sqrt(field("weaker_series")),
         "precursor_odds": field("precursor_odds"),
         "envelope": field("envelope") ** 4,
+    }
+
+
+def entry_features(entries: Entries) -> dict[str, Floats]:
+    """Return the features that all matches of an entry share."""
+    return {
         "log_length": np.log(entries.lengths.clip(1)),
         "high_charge": (entries.charge > 2).astype(np.float64),
     }

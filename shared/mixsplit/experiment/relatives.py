@@ -7,9 +7,12 @@ target earned on its peaks. How often cannot be measured, so `ORPHAN_RATE` and `
 assumptions. What they add only ever raises a q-value.
 """
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 
-from mixsplit.runtime.arrays import Array, Bools, Floats
+from mixsplit.runtime.arrays import Array, Floats
 
 WIDE_WINDOW = 100.0
 """From this width in m/z, a window is likely to take in a peptide's relatives."""
@@ -20,20 +23,34 @@ ORPHAN_STRENGTH = 0.3
 _FIT_WEIGHT = 3.0
 
 
-def relative_error_rates(components: Array, confident: Bools) -> Floats:
-    """Return, for each component, the share of relatives among the confident ones at least as strong.
+def strengths(components: Array) -> Floats:
+    """Return a row for each component: its strength, and that of the best other target on its peaks.
 
     Strength adds to the evidence what a relative lacks: a close fit, and a whole ladder of ions.
     """
-    if not confident.any():
-        return np.zeros(len(components))
     ladder = -np.log(10) * np.nan_to_num(components["mixgf_log10_p"].astype(np.float64))
     strength = components["evidence"] + _FIT_WEIGHT * components["fit"].clip(0) + ladder
-    found = np.sort(strength[confident])
-    rivals = strength * components["target_rival"] / components["evidence"].clip(1)
-    relatives = np.sort(
-        np.minimum(rivals, ORPHAN_STRENGTH * np.minimum(strength, np.median(found)))[confident]
-    )
-    wrong, passed = (len(found) - np.searchsorted(values, found) for values in (relatives, found))
-    rates = np.minimum.accumulate(ORPHAN_RATE * np.r_[1.0, (wrong / passed).clip(max=1)])
-    return np.asarray(rates[np.searchsorted(found, strength, "right")])
+    return np.column_stack([strength, strength * components["target_rival"] / components["evidence"].clip(1)])
+
+
+@dataclass(frozen=True, eq=False)
+class Relatives:
+    """The share of relatives among the confident components that reach each of some rising ``levels``."""
+
+    levels: Floats
+    rates: Floats
+
+    @classmethod
+    def of(cls, confident: Floats) -> Self:
+        """Estimate it from the `strengths` of the confident components."""
+        if not len(confident):
+            return cls(np.empty(0), np.zeros(1))
+        strength, rivals = confident.T
+        found = np.sort(strength)
+        relatives = np.sort(np.minimum(rivals, ORPHAN_STRENGTH * np.minimum(strength, np.median(found))))
+        wrong, passed = (len(found) - np.searchsorted(values, found) for values in (relatives, found))
+        return cls(found, np.minimum.accumulate(ORPHAN_RATE * np.r_[1.0, (wrong / passed).clip(max=1)]))
+
+    def error_rates(self, strengths: Floats) -> Floats:
+        """Return the share for components with these `strengths`."""
+        return np.asarray(self.rates[np.searchsorted(self.levels, strengths[:, 0], "right")])

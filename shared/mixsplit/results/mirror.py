@@ -22,7 +22,6 @@ from mixsplit.chemistry.fragments import (
 )
 from mixsplit.chemistry.peptide import ISOTOPE_STEP, PROTON, WATER, Peptide
 from mixsplit.chemistry.tolerance import Tolerance
-from mixsplit.experiment.experiment import Experiment
 from mixsplit.library.entries import Entries
 from mixsplit.run.probing import accuracy_of
 from mixsplit.runtime.arrays import Array, Bools, Floats, Ints, offsets_of
@@ -111,20 +110,6 @@ def ion_name(code: int, length: int, immonium: int = 0) -> IonName:
     return IonName(text, MAIN) if is_precursor else IonName(text, MAIN, stem[0], stop - start)
 
 
-def experiment_mirrors(experiment: Experiment, components: Ints) -> Mirrors:
-    """Return the mirrors of some components of a search; those of one spectrum must stand together."""
-    spectrum = experiment.findings.components["spectrum"][components].astype(np.int64)
-    is_first = np.diff(spectrum, prepend=-1) != 0
-    return annotate(
-        experiment.runs.spectra.take(spectrum[is_first]),
-        is_first.cumsum() - 1,
-        [experiment.peptides[row] for row in components],
-        experiment.findings.entries.take(components),
-        experiment.columns["ion_current_share"][components],
-        experiment.tolerances(components[is_first]),
-    )
-
-
 def annotate(
     spectra: Spectra, spectrum: Ints, peptides: Sequence[Peptide], entries: Entries, shares: Floats,
     tolerances: Sequence[Tolerance],
@@ -143,7 +128,7 @@ def annotate(
         ions["peak"] = np.where(keys >= low[peak], peak, NO_PEAK)
         return ions
 
-    library = matched(_library_ions(entries, shares * spectra_currents(spectra)[spectrum]))
+    library = matched(_library_ions(entries, shares * spectra.currents()[spectrum]))
     # Of one entry's peaks, only the strongest takes an observed peak.
     library["peak"][~_is_first(library["component"] * (len(high) + 1) + library["peak"])] = NO_PEAK
     found = library["peak"] != NO_PEAK
@@ -191,11 +176,6 @@ def component_notes(mirrors: Mirrors, sources: Sequence[str]) -> list[str]:
         "predicted spectrum": mirrors.entries.replicates == 0,
     }
     return [", ".join(note for note, marks in flags.items() if marks[row]) for row in range(len(sources))]
-
-
-def spectra_currents(spectra: Spectra) -> Floats:
-    """Return the summed intensity of each spectrum, which `ion_current_share` is a share of."""
-    return np.asarray(np.add.reduceat(spectra.intensity, spectra.peak_offsets[:-1], dtype=np.float64))
 
 
 def _ions(component: Ints, code: Array, mz: Array) -> Array:

@@ -1,19 +1,21 @@
 """The results of a search, and the files that they can be written to."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mixsplit.errors import SettingsError
 from mixsplit.experiment.experiment import Experiment
 from mixsplit.formats.outputs import check_outputs
-from mixsplit.formats.results.tsv import write_tsv
-from mixsplit.results.rollup import counted_rows, peptide_table, protein_table
+from mixsplit.formats.results.tsv import Columns, write_tsv
+from mixsplit.results.census import Census
+from mixsplit.results.components import reported
+from mixsplit.results.rollup import Rollup, roll_up
 from mixsplit.results.summary import summary_lines
-from mixsplit.run.upstream import Upstream
-from mixsplit.runtime.arrays import Array, Ints
+from mixsplit.runtime.arrays import Array
 from mixsplit.runtime.guards import guarded
 from mixsplit.runtime.paths import StrPath
 from mixsplit.version import __version__
@@ -27,47 +29,53 @@ class SearchResult:
     """What `mixsplit.search` returns: one row for each reported component (see docs/results.md)."""
 
     _experiment: Experiment
-    _upstream: Upstream | None = None
 
     @cached_property
-    def _rows(self) -> Ints:
-        return np.flatnonzero(self._experiment.reported)
+    def _census(self) -> Census:
+        return Census.of(self._experiment)
 
-    def _columns(self, table: str) -> dict[str, Array]:
-        experiment = self._experiment
+    @cached_property
+    def _rollup(self) -> Rollup:
+        return roll_up(self._experiment, everything=self._experiment.settings.fdr >= 1)
+
+    def _parts(self, table: str) -> Iterator[dict[str, Array]]:
+        """Return a table in parts, of which there is at least one."""
         if table == "peptides":
-            return peptide_table(experiment, counted_rows(experiment))[0]
+            return iter([self._rollup.peptide_table()])
         if table == "proteins":
-            return protein_table(experiment, counted_rows(experiment))
+            return iter([self._rollup.protein_table()])
         if table != "components":
             raise SettingsError(f"{table!r} is not a table; choose components, peptides or proteins")
-        columns = {name: values[self._rows] for name, values in experiment.columns.items()}
-        return columns | _calibration_columns(experiment, self._rows)
+        return (reported(run).table() for run in self._experiment.results())
 
     def __len__(self) -> int:
-        return len(self._rows)
+        return sum(int(run.reported.sum()) for run in self._experiment.results())
 
     @guarded
     def summary(self) -> str:
         """Return a few lines on what was found or, if nothing was, why."""
-        return "\n".join(summary_lines(self._experiment))
+        return "\n".join(summary_lines(self._census))
 
     @guarded
     def to_pandas(self, table: str = "components") -> "pd.DataFrame":
         """Return the components, peptides or proteins; ``attrs`` has the version, settings and library."""
-        return _frame(self._columns(table), self._experiment)
+        parts = list(self._parts(table))
+        return _frame(
+            {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}, self._experiment
+        )
 
     @guarded
     def write_tsv(self, path: StrPath, table: str = "components") -> None:
         """Write the components, peptides or proteins as a table."""
-        _write_table(path, self._columns(table), self._experiment)
+        parts = (_with_provenance(part, self._experiment) for part in self._parts(table))
+        write_tsv(path, next(parts), parts)
 
     @guarded
     def write_idxml(self, path: StrPath) -> None:
         """Write the components for OpenMS, each as a PeptideIdentification of its own."""
         from mixsplit.results.idxml_export import write_search_idxml
 
-        write_search_idxml(path, self._experiment, self._upstream)
+        write_search_idxml(path, self._experiment)
 
     @guarded
     def write_pin(self, path: StrPath) -> None:
@@ -81,21 +89,8 @@ class SearchResult:
         """Write, as MGF, the peaks that the accepted components of each identified spectrum leave."""
         from mixsplit.results.residuals import write_residuals
 
-        check_outputs([path], self._experiment.runs.paths)
+        check_outputs([path], self._experiment.paths)
         write_residuals(path, self._experiment)
-
-
-def _calibration_columns(experiment: Experiment, rows: Ints) -> dict[str, Array]:
-    """Return the tolerance of each row's analyser, and the error taken off its fragments."""
-    analyser, each = (
-        experiment.runs.analyser[experiment.findings.components["spectrum"][rows]],
-        experiment.calibrations,
-    )
-    return {
-        "fragment_tolerance": np.array([str(one.tolerance) for one in each], object)[analyser],
-        "fragment_shift_da": np.array([one.shift.fragments.da for one in each])[analyser],
-        "fragment_shift_ppm": np.array([one.shift.fragments.ppm for one in each])[analyser],
-    }
 
 
 def _frame(columns: dict[str, Array], experiment: Experiment) -> "pd.DataFrame":
@@ -110,12 +105,12 @@ def _frame(columns: dict[str, Array], experiment: Experiment) -> "pd.DataFrame":
     return frame
 
 
-def _write_table(path: StrPath, columns: dict[str, Any], experiment: Experiment) -> None:
-    """Write a table with its provenance in three last columns, since a TSV has no place for comments."""
+def _with_provenance(columns: dict[str, Array], experiment: Experiment) -> Columns:
+    """Add three last columns, since a TSV has no place for comments."""
     rows = len(next(iter(columns.values())))
     provenance = {
         "version": __version__,
         "library_hash": experiment.manifest.hash,
         "settings": experiment.settings.brief(),
     }
-    write_tsv(path, {**columns, **{name: [text] * rows for name, text in provenance.items()}})
+    return {**columns, **{name: [text] * rows for name, text in provenance.items()}}

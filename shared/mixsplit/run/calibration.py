@@ -48,7 +48,7 @@ class Shift:
 class Calibration:
     """What was chosen for one analyser in one run. ``shift`` has been taken off its spectra.
 
-    ``suggested`` is the tolerance that the errors of its family's ``matches`` call for; None if they are few.
+    ``suggested`` is the tolerance that its family's errors call for; None if too few matches show them.
     """
 
     tolerance: Tolerance
@@ -81,14 +81,14 @@ class _Measure:
 
 
 def calibrate(first_pass: FirstPass, recalibrate: bool, letters: Array | None = None) -> Lessons:
-    """Search a sample, learn from it, and take the shifts off the runs' spectra in place.
+    """Search a sample, learn from it, and take the shifts off the bundle's spectra in place.
 
     Given the ``letters`` of the alphabet, it also learns to predict intensities.
     """
-    runs, probes = first_pass.runs, first_pass.probes()
-    families, shifts = _families(runs.analysers, probes)
+    bundle, probes = first_pass.bundle, first_pass.probes()
+    families, shifts = _families(bundle.analysers, probes)
     shifts = shifts if recalibrate else [Shift()] * len(shifts)
-    _take_off(runs.spectra, runs.analyser, shifts)
+    _take_off(bundle.spectra, bundle.analyser, shifts)
     calibrations: dict[int, Calibration] = {}
     parameters: list[Parameters] = []
     family_of = np.zeros(len(probes), np.int64)
@@ -97,10 +97,11 @@ def calibrate(first_pass: FirstPass, recalibrate: bool, letters: Array | None = 
         if _measure(probe):
             chosen, calibration = _learn(probe, shifts, first_pass, letters)
         else:
-            guess = FINE_PROBE if runs.analysers[members[0]].is_sharp else COARSE_PROBE
-            calibration = Calibration(first_pass.given or guess, None, len(probe))
+            guess = FINE_PROBE if bundle.analysers[members[0]].is_sharp else COARSE_PROBE
+            calibration = Calibration(first_pass.given or guess)
             chosen = first_pass.start.changed(accuracy=accuracy_of(calibration.tolerance))
-        calibrations |= {number: replace(calibration, shift=shifts[number]) for number in members}
+        for number in members:
+            calibrations[number] = replace(calibration, matches=len(probes[number]), shift=shifts[number])
         family_of[members] = len(parameters)
         parameters.append(chosen)
     return Lessons([calibrations[number] for number in range(len(probes))], parameters, family_of)
@@ -185,8 +186,7 @@ def _learn(
     probe: Probe, shifts: list[Shift], first_pass: FirstPass, letters: Array | None
 ) -> tuple[Parameters, Calibration]:
     """Return the parameters of a family's main pass, from its matches."""
-    matches = len(probe)
-    probe = probe.where(np.arange(matches) % -(-matches // _MOST_LEARNED_FROM) == 0)
+    probe = probe.where(np.arange(len(probe)) % -(-len(probe) // _MOST_LEARNED_FROM) == 0)
     _take_off(probe.spectra, probe.analyser, shifts)
     errors, start = _errors(probe), first_pass.start
     spread = fit_spread(errors.mz, errors.error)
@@ -216,7 +216,7 @@ def _learn(
         sequences = firsts.sequences(start.residue_masses)
         learned = learn_intensities(queries, np.arange(len(probe)), sequences, letters, firsts.charge)
         parameters = parameters.changed(intensity_model=learned)
-    return parameters, Calibration(tolerance, tolerance_for(spread), matches)
+    return parameters, Calibration(tolerance, tolerance_for(spread))
 
 
 def _rounded(value: float) -> float:

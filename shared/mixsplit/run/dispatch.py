@@ -15,7 +15,9 @@ from mixsplit.library.entries import Entries
 from mixsplit.library.shards import SEVERAL_SHARDS, route, shard_ranges
 from mixsplit.library.store import Library
 from mixsplit.runtime.arrays import Ints, ragged_take
-from mixsplit.runtime.execution import Executor, Message, Task
+from mixsplit.runtime.execution import Executor
+from mixsplit.runtime.messages import Message
+from mixsplit.runtime.tasks import Task
 from mixsplit.spectra.table import Spectra
 
 BATCH_SPECTRA = 400

@@ -1,8 +1,8 @@
-"""Runs, read as a stream into one memory-mapped table that is ready to be searched."""
+"""A run, read as a stream into one memory-mapped table that is ready to be searched."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
@@ -10,12 +10,13 @@ import numpy as np
 
 from mixsplit.chemistry.peptide import ISOTOPE_STEP
 from mixsplit.formats.runs.registry import read_run
-from mixsplit.runtime.arrays import Floats, Ints, offsets_of
-from mixsplit.runtime.progress import Progress
+from mixsplit.runtime.arrays import Array, Floats, Ints, offsets_of
+from mixsplit.runtime.progress import Progress, silent
 from mixsplit.runtime.skips import Skips
-from mixsplit.runtime.tables import Spool
+from mixsplit.runtime.tables import Spool, Table, column, offsets
 from mixsplit.settings import DEFAULT_HALF_WINDOW, SearchSettings, parse_window
 from mixsplit.spectra.analysers import Analyser, sharpness, tell_analysers
+from mixsplit.spectra.reporters import reporter_shares
 from mixsplit.spectra.spectrum import Peaks, Spectrum
 from mixsplit.spectra.table import MAX_QUERY_PEAKS, Spectra
 from mixsplit.spectra.window_filter import window_filter
@@ -26,73 +27,95 @@ _NO_PEAKS = Peaks(np.empty(0), np.empty(0))
 
 
 @dataclass(frozen=True, eq=False)
-class Runs:
-    """The spectra of all runs, with their labels. NaN stands for a time or m/z that a file lacks.
+class Labels(Table):
+    """All about some spectra but their peaks. NaN stands for what a file does not state.
 
-    ``run`` is each spectrum's place in ``paths``, and ``index`` its place in its file. ``analyser`` is its
-    place in ``analysers``.
+    ``index`` is a spectrum's place in its file, and ``analyser`` its analyser's among those of the run.
+    ``charges`` and the window are as in `Spectra`, and ``current`` is the sum of the peaks searched.
     """
 
-    paths: list[Path]
-    spectra: Spectra
-    run: Ints
-    index: Ints
-    native_ids: list[str]
-    retention_time: Floats
-    precursor_mz: Floats
-    isolation_width: Floats
+    index: Ints = column("<i8")
+    analyser: Array = column("<u2")
+    retention_time: Floats = column("<f8")
+    precursor_mz: Floats = column("<f8")
+    isolation_low: Floats = column("<f8")
+    isolation_high: Floats = column("<f8")
+    ion_mobility: Array = column("<f4")
+    mobility_low: Array = column("<f4")
+    mobility_high: Array = column("<f4")
+    faims_voltage: Array = column("<f4")
+    charges: Ints = column("<i8")
+    window_low: Floats = column("<f8")
+    window_high: Floats = column("<f8")
+    current: Floats = column("<f8")
+    id_offsets: Ints = offsets()
+    id_text: Array = column("u1", "id_offsets")
+
+    def native_ids(self, rows: Array) -> list[str]:
+        """Return the IDs, or titles, of some spectra."""
+        text, bounds = self.id_text.tobytes(), (self.id_offsets[rows + side].tolist() for side in (0, 1))
+        return [text[start:stop].decode(errors="surrogatepass") for start, stop in zip(*bounds, strict=True)]
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """What reading a run has shown. ``reporters`` has the share of its spectra that show each label."""
+
+    labels: Labels
     analysers: list[Analyser]
-    analyser: Ints
+    reporters: dict[str, float]
     skips: Skips
 
-    @property
-    def names(self) -> list[str]:
-        """Each run's file name or, where two share one, its path."""
-        names = [path.name for path in self.paths]
-        return [
-            name if names.count(name) == 1 else str(path)
-            for name, path in zip(names, self.paths, strict=True)
-        ]
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A run's spectra, in the order of its file."""
+
+    contents: Contents
+    spectra: Spectra
 
 
-def load_runs(paths: list[Path], settings: SearchSettings, progress: Progress) -> Runs:
-    """Read the runs, apply the window filter, and set each spectrum's precursor window."""
+def load_run(path: Path, settings: SearchSettings, progress: Progress = silent) -> Run:
+    """Read a run, apply the window filter, and set each spectrum's precursor window."""
     half_width, skips, spool = parse_window(settings.window), Skips(), Spool(Spectra)
-    native_ids: list[str] = []
-    analyser_names: list[str] = []
-    facts, odds = [], []
-    for run, path in enumerate(paths):
-        stream = read_run(path, skips, "" if half_width == math.inf else _NO_PRECURSOR)
-        if half_width == math.inf:  # One open search finds all the ions that a scan selected.
-            stream = (spectrum for spectrum in stream if spectrum.mz_share[0] == -math.inf)
-        while chunk := list(islice(stream, _READ_AT_ONCE)):
-            spool.append(table := spectra_table(chunk, half_width, settings.peaks_per_window))
-            odds.append(sharpness(table.peak_offsets, table.mz, table.intensity))
-            facts.append(np.array([(run, *_facts(spectrum)) for spectrum in chunk], np.float64))
-            native_ids += [spectrum.native_id for spectrum in chunk]
-            analyser_names += [spectrum.analyser for spectrum in chunk]
-            progress("Reading spectra", len(native_ids), None)
-    numbers, index, time, precursor_mz, low, high = np.concatenate(facts).T
-    run_numbers = numbers.astype(np.int64)
-    analysers, analyser = tell_analysers(run_numbers, np.array(analyser_names), np.concatenate(odds))
-    return Runs(
-        paths=paths,
-        spectra=spool.finish(),
-        run=run_numbers,
-        index=index.astype(np.int64),
-        native_ids=native_ids,
-        retention_time=time,
-        precursor_mz=precursor_mz,
-        isolation_width=high - low,
-        analysers=analysers,
-        analyser=analyser,
-        skips=skips,
+    names: list[str] = []
+    parts, odds = [], []
+    stream = read_run(path, skips, "" if half_width == math.inf else _NO_PRECURSOR)
+    if half_width == math.inf:  # One open search finds all the ions that a scan selected.
+        stream = (spectrum for spectrum in stream if spectrum.mz_share[0] == -math.inf)
+    while chunk := list(islice(stream, _READ_AT_ONCE)):
+        spool.append(table := spectra_table(chunk, half_width, settings.peaks_per_window))
+        parts.append(_labels(chunk, table))
+        odds.append(sharpness(table.peak_offsets, table.mz, table.intensity))
+        names += [spectrum.analyser for spectrum in chunk]
+        progress("Reading spectra", len(names), None)
+    analysers, analyser = tell_analysers(
+        np.zeros(len(names), np.int64), np.array(names), np.concatenate(odds)
     )
+    labels, spectra = replace(Labels.concatenate(parts), analyser=analyser.astype(np.uint16)), spool.finish()
+    return Run(Contents(labels, analysers, reporter_shares(spectra), skips), spectra)
 
 
-def _facts(spectrum: Spectrum) -> tuple[float | None, ...]:
-    low, high = spectrum.isolation or (None, None)
-    return spectrum.index, spectrum.retention_time, spectrum.precursor_mz, low, high
+def _labels(spectra: Sequence[Spectrum], table: Spectra) -> Labels:
+    stated = ("index", "retention_time", "precursor_mz", "ion_mobility", "faims_voltage")
+    isolation, mobility = (
+        np.array([getattr(spectrum, name) or (None, None) for spectrum in spectra], np.float64).T
+        for name in ("isolation", "mobility_range")
+    )
+    ids = [spectrum.native_id.encode(errors="surrogatepass") for spectrum in spectra]
+    return Labels.of(
+        **{name: np.array([getattr(spectrum, name) for spectrum in spectra], np.float64) for name in stated},
+        isolation_low=isolation[0],
+        isolation_high=isolation[1],
+        mobility_low=mobility[0],
+        mobility_high=mobility[1],
+        charges=table.charges,
+        window_low=table.window_low,
+        window_high=table.window_high,
+        current=table.currents(),
+        id_offsets=offsets_of(list(map(len, ids))),
+        id_text=np.frombuffer(b"".join(ids), np.uint8),
+    )
 
 
 def precursor_window(spectrum: Spectrum, half_width: float | None) -> tuple[float, float]:

@@ -11,9 +11,10 @@ from mixsplit.confidence.fdr import q_values
 from mixsplit.engine.findings import Findings, log_odds
 from mixsplit.engine.parameters import Parameters
 from mixsplit.library.entries import Entries
-from mixsplit.run.loading import Runs
+from mixsplit.run.loading import Run
 from mixsplit.run.mass_errors import Line, peak_errors, spread_of
 from mixsplit.runtime.arrays import Array, Bools, Floats, Ints, ragged_take
+from mixsplit.spectra.analysers import Analyser
 from mixsplit.spectra.queries import Accuracy
 from mixsplit.spectra.table import Spectra
 
@@ -27,6 +28,26 @@ FEWEST_MATCHES = 8
 BEYOND_DOUBT = 20.0
 SELECTED_ION_PPM = 40.0
 """The half width of the narrow windows that a first pass over a vast search space tries."""
+
+
+@dataclass(frozen=True, eq=False)
+class Bundle:
+    """The spectra of some runs as one table. ``analyser`` is each one's place in ``analysers``."""
+
+    spectra: Spectra
+    analysers: list[Analyser]
+    analyser: Ints
+
+    @classmethod
+    def of(cls, runs: Sequence[Run]) -> Self:
+        """Join runs. The spectra of a single one are not copied."""
+        analysers: list[Analyser] = []
+        places = []
+        for number, run in enumerate(runs):
+            places.append(run.contents.labels.analyser.astype(np.int64) + len(analysers))
+            analysers += [replace(analyser, run=number) for analyser in run.contents.analysers]
+        spectra = Spectra.concatenate([run.spectra for run in runs]) if runs[1:] else runs[0].spectra
+        return cls(spectra, analysers, np.concatenate(places))
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +109,7 @@ def accuracy_of(tolerance: Tolerance, spread: Line | None = None) -> Accuracy:
 class FirstPass:
     """How to search a sample. If the search space ``is_vast``, the selected ions alone are tried first."""
 
-    runs: Runs
+    bundle: Bundle
     start: Parameters
     given: Tolerance | None
     search: Callable[[Spectra, Parameters], Findings]
@@ -102,7 +123,7 @@ class FirstPass:
         """
         probes: dict[int, Probe] = {}
         for is_sharp in (True, False):
-            pending = [n for n, analyser in enumerate(self.runs.analysers) if analyser.is_sharp == is_sharp]
+            pending = [n for n, analyser in enumerate(self.bundle.analysers) if analyser.is_sharp == is_sharp]
             while pending:
                 probe, tolerance = self._selected_ions(pending, is_sharp) or self._best(pending, is_sharp)
                 for number in pending:
@@ -114,7 +135,7 @@ class FirstPass:
 
     def _selected_ions(self, analysers: list[int], is_sharp: bool) -> tuple[Probe, Tolerance] | None:
         """Search narrow windows, and return None unless that shows the selected ions to be accurate."""
-        if not self.is_vast or np.isnan(self.runs.spectra.precursor_mz).any():
+        if not self.is_vast or np.isnan(self.bundle.spectra.precursor_mz).any():
             return None
         probe, tolerance = self._best(analysers, is_sharp, is_narrow=True)
         _, distinct = np.unique(probe.firsts[1].precursor_mz, return_index=True)
@@ -130,7 +151,7 @@ class FirstPass:
         """Search at the tolerance that is given or likely, and at the other kind if that seems wrong."""
         likely = self.given or (FINE_PROBE if is_sharp else COARSE_PROBE)
         tolerances = [likely, COARSE_PROBE if likely.is_fine else FINE_PROBE]
-        members = [np.flatnonzero(self.runs.analyser == number) for number in analysers]
+        members = [np.flatnonzero(self.bundle.analyser == number) for number in analysers]
         for size in SAMPLE_SIZES:
             each = max(size // len(members), SMALLEST_SAMPLE)
             rows = np.unique(np.concatenate([_spread_over(ours, each) for ours in members]))
@@ -146,7 +167,7 @@ class FirstPass:
         return best
 
     def _confident(self, rows: Ints, tolerance: Tolerance, is_narrow: bool) -> Probe:
-        sample = self.runs.spectra.take(rows)
+        sample = self.bundle.spectra.take(rows)
         if is_narrow:
             selected, reach = sample.precursor_mz, SELECTED_ION_PPM * 1e-6 * sample.precursor_mz
             sample = replace(sample, window_low=selected - reach, window_high=selected + reach)
@@ -161,7 +182,7 @@ class FirstPass:
             kept[ours] = ((q_values(score[ours], is_decoy[ours]) <= 0.02) | beyond_doubt) & ~is_decoy[ours]
         confident = Findings(components[kept], found.entries.take(np.flatnonzero(kept)), found.owners)
         is_identified = np.isin(np.arange(len(rows)), confident.components["spectrum"])
-        return Probe(sample, self.runs.analyser[rows], confident).where(is_identified)
+        return Probe(sample, self.bundle.analyser[rows], confident).where(is_identified)
 
 
 def _spread_over(rows: Ints, size: int) -> Ints:

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,10 +13,11 @@ from mixsplit.chemistry.peptide import PROTON, Peptide
 from mixsplit.confidence.fdr import q_values_for
 from mixsplit.errors import SettingsError
 from mixsplit.formats.results.idxml_reader import Hit, Identification, IdentificationRun
-from mixsplit.formats.results.locating import Location, match_identifications
-from mixsplit.run.loading import Runs
+from mixsplit.formats.results.locating import Location, Match, match_identifications
+from mixsplit.run.loading import Contents, Labels
 from mixsplit.run.upstream_peptides import UpstreamPeptide
 from mixsplit.runtime.arrays import Bools, Floats
+from mixsplit.runtime.skips import Skips
 from mixsplit.settings import SearchSettings, parse_window
 
 log = logging.getLogger(__name__)
@@ -28,7 +29,7 @@ _ERROR_PROBABILITIES = ("posterior error probability", "pep", "ms:1001493")
 
 @dataclass(frozen=True, slots=True)
 class Claim:
-    """One upstream identification. ``spectrum`` is its row in `Runs`, if it is there.
+    """One upstream identification. ``spectrum`` is its row in its run, if it is there.
 
     ``q_values`` has one for each hit, as the file gives or allows them, or else is empty.
     """
@@ -47,51 +48,50 @@ class Claim:
 
 @dataclass(frozen=True)
 class Upstream:
-    """Every upstream identification of the runs, and the peptides among them to condition on."""
+    """A run's upstream identifications, the peptides among them to condition on, and what was unusable."""
 
     claims: list[Claim]
     peptides: list[UpstreamPeptide]
+    skips: Skips
 
 
-def read_upstream(paths: Sequence[Path], runs: Runs, settings: SearchSettings) -> Upstream:
-    """Read idXML files and find their spectra. What cannot be used is counted in ``runs.skips``."""
-    if not paths:
-        return Upstream([], [])
+def read_upstream(
+    paths: Sequence[Path], runs: Mapping[Path, Contents], settings: SearchSettings
+) -> dict[Path, Upstream]:
+    """Read idXML files and find their spectra. The first run counts what is of no use to any."""
     if len({path.resolve() for path in paths}) < len(paths):
         raise SettingsError("an idXML file is named twice, which would count its matches twice")
-    rows = [np.flatnonzero(runs.run == run).tolist() for run in range(len(runs.paths))]
-    has_isolation = parse_window(settings.window) is None
-    located = [[_location(runs, row, has_isolation) for row in ours] for ours in rows]
-    claims = []
-    for run, matches in enumerate(
-        match_identifications(paths, list(zip(runs.paths, located, strict=True)), runs.skips)
+    has_isolation, skips, found = parse_window(settings.window) is None, Skips(), {}
+    located = [(path, _locations(run.labels, has_isolation)) for path, run in runs.items()]
+    for run, (path, matches) in enumerate(
+        zip(runs, match_identifications(paths, located, skips), strict=True)
     ):
         if not matches:
-            log.warning("%s has no upstream identification; it is searched without any.", runs.names[run])
-        searches: dict[tuple[int, str], list[Identification]] = {}
-        for _, identification, source in matches:
-            searches.setdefault((id(source), identification.score_type), []).append(identification)
-        q_values = {key: iter(_q_values(identifications)) for key, identifications in searches.items()}
-        for position, identification, source in matches:
-            spectrum = None if position is None else rows[run][position]
-            claims.append(
-                Claim(
-                    run,
-                    spectrum,
-                    identification,
-                    source,
-                    next(q_values[id(source), identification.score_type]),
-                )
-            )
+            log.warning("%s has no upstream identification; it is searched without any.", path.name)
+        claims = _claims(run, matches)
+        found[path] = Upstream(claims, _upstream_peptides(claims, runs[path].labels, settings, skips), skips)
+        skips = Skips()
+    claims = [claim for one in found.values() for claim in one.claims]
     for path in dict.fromkeys(c.source.path for c in claims if c.identification.hits and not c.q_values):
         log.warning(
             "%s has neither q-values nor decoys. Its matches are taken as certain, and keep a score of "
             "another type than MixSplit's; run FalseDiscoveryRate on them first.",
             path,
         )
-    peptides = _upstream_peptides(claims, runs, settings)
-    log.info("Keeping %d upstream identifications; conditioning on %d of them.", len(claims), len(peptides))
-    return Upstream(claims, peptides)
+    chosen = sum(len(one.peptides) for one in found.values())
+    log.info("Keeping %d upstream identifications; conditioning on %d of them.", len(claims), chosen)
+    return found
+
+
+def _claims(run: int, matches: Sequence[Match]) -> list[Claim]:
+    searches: dict[tuple[int, str], list[Identification]] = {}
+    for _, identification, source in matches:
+        searches.setdefault((id(source), identification.score_type), []).append(identification)
+    q_values = {key: iter(_q_values(identifications)) for key, identifications in searches.items()}
+    return [
+        Claim(run, spectrum, identification, source, next(q_values[id(source), identification.score_type]))
+        for spectrum, identification, source in matches
+    ]
 
 
 def ion_key(peptide: Peptide) -> tuple[float, ...]:
@@ -99,12 +99,16 @@ def ion_key(peptide: Peptide) -> tuple[float, ...]:
     return tuple(round(mass, 2) for mass in peptide.residue_masses())
 
 
-def _location(runs: Runs, row: int, has_isolation: bool) -> Location:
-    time, mz = (
-        None if math.isnan(x) else float(x) for x in (runs.retention_time[row], runs.precursor_mz[row])
+def _locations(labels: Labels, has_isolation: bool) -> list[Location]:
+    times, mzs = (
+        [None if math.isnan(value) else value for value in values.tolist()]
+        for values in (labels.retention_time, labels.precursor_mz)
     )
-    window = float(runs.spectra.window_low[row]), float(runs.spectra.window_high[row])
-    return Location(runs.native_ids[row], int(runs.index[row]), time, mz, window if has_isolation else None)
+    bounds = zip(labels.window_low.tolist(), labels.window_high.tolist(), strict=True)
+    windows = [window if has_isolation else None for window in bounds]
+    return list(
+        map(Location, labels.native_ids(np.arange(len(labels))), labels.index.tolist(), times, mzs, windows)
+    )
 
 
 def _q_values(identifications: list[Identification]) -> list[tuple[float, ...]]:
@@ -133,7 +137,9 @@ def _mean_errors(errors: Floats, counted: Bools) -> Floats:
     return np.where(ahead > 0, means[ahead], errors)
 
 
-def _upstream_peptides(claims: list[Claim], runs: Runs, settings: SearchSettings) -> list[UpstreamPeptide]:
+def _upstream_peptides(
+    claims: list[Claim], labels: Labels, settings: SearchSettings, skips: Skips
+) -> list[UpstreamPeptide]:
     """Choose each spectrum's confident target peptides, the surest first, and each only once."""
     limit = max(MAX_Q_VALUE, settings.fdr if settings.fdr < 1 else 0)
     chosen: dict[int, dict[object, UpstreamPeptide]] = {}
@@ -141,10 +147,10 @@ def _upstream_peptides(claims: list[Claim], runs: Runs, settings: SearchSettings
         hit = claim.identification.best
         if claim.spectrum is None or not hit or not hit.peptide or hit.is_decoy or claim.q_value > limit:
             continue
-        charge = _charge(hit, claim.identification.mz or float(runs.precursor_mz[claim.spectrum]))
+        charge = _charge(hit, claim.identification.mz or float(labels.precursor_mz[claim.spectrum]))
         ours = chosen.setdefault(claim.spectrum, {})
         if not charge:
-            runs.skips.add(
+            skips.add(
                 "upstream match without a positive charge",
                 claim.source.path,
                 f"line {claim.identification.line}",

@@ -14,7 +14,7 @@ from mixsplit.runtime.arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class UpstreamPeptide:
-    """An upstream engine's identification of row ``spectrum`` of the loaded runs.
+    """An upstream engine's identification of row ``spectrum`` of its run.
 
     It keeps its ``q_value``. If that is NaN, it is given one of MixSplit's, as if MixSplit had found it.
     """
@@ -43,6 +43,7 @@ def upstream_entries(
 def predicted_upstream(
     upstream: Sequence[UpstreamPeptide], alphabet: Alphabet, intensity_model: Floats
 ) -> Entries:
+    """Return the peptides with the spectra that one intensity model predicts."""
     sequences = Sequences(*alphabet.encode([one.peptide for one in upstream]), alphabet.masses)
     charge = np.array([one.charge for one in upstream], np.uint8)
     predicted = predicted_entries(sequences, alphabet.letters, charge, intensity_model)

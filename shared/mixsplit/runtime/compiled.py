@@ -44,19 +44,19 @@ def inlined(function: F) -> F:
 def _jit(function: F, **options: object) -> F:
     # numba picks a function's cache folder as it is decorated; other users of numba keep theirs.
     theirs = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_folder("kernels") / machine_kind() / _fingerprint(function.__module__))
+    folder = cache_folder("kernels") / machine_kind() / _fingerprint(function.__module__)
+    numba.config.CACHE_DIR = str(folder)
     try:
         jit = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
-        return cast(F, _loading_lightly(_sealed(jit(function))))
+        return cast(F, _loading_lightly(_sealed(jit(function), folder)))
     finally:
         numba.config.CACHE_DIR = theirs
 
 
-def _sealed(dispatcher: Any) -> Any:
-    """Give a kernel cache files that are checked before they are trusted."""
+def _sealed(dispatcher: Any, folder: Path) -> Any:
+    """Give a kernel cache files that are checked before use, and serve any installation of the same code."""
     if stored := getattr(dispatcher, "_cache", None):
-        stamp = stored._impl.locator.get_source_stamp()
-        stored._cache_file = SealedFiles(stored.cache_path, stored._impl.filename_base, stamp)
+        stored._cache_file = SealedFiles(str(folder), stored._impl.filename_base, folder.name)
     return dispatcher
 
 

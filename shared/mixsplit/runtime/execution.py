@@ -1,60 +1,20 @@
-"""One engine, two executors: the tasks that both run, and the executor that runs them on threads.
-
-A handler is a pure function of its message and, if the task names one, a shard. It checks its
-message, since a worker receives it over a network and kernels check no bounds.
-"""
+"""One engine, two executors: what both offer, and the one that runs tasks on this machine."""
 
 import os
+import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from importlib import import_module
-from typing import Any, Protocol
+from itertools import chain, islice
+from typing import Protocol
 
-from mixsplit.errors import ExecutionError
-from mixsplit.runtime.guards import OUT_OF_MEMORY
+from mixsplit.runtime.messages import Message
+from mixsplit.runtime.processes import Child
+from mixsplit.runtime.tasks import Sharded, Task, run_task
 
-Message = dict[str, Any]
-"""String keys; a value is None, bool, int, float, str, bytes, a NumPy array, or a list or dict of those."""
-
-HANDLERS = {
-    "search": "mixsplit.engine.tasks:search_batch",
-    "filter": "mixsplit.engine.tasks:filter_batch",
-    "finish": "mixsplit.engine.tasks:finish_batch",
-    "targets": "mixsplit.library.fasta.mapping:find_targets",
-    "network_score": "mixsplit.network.pairs.scoring:score_batch",
-    "network_pairs": "mixsplit.network.pairs.finding:pair_batch",
-    "network_align": "mixsplit.network.pairs.stars:align_batch",
-    "network_sequence": "mixsplit.network.sequencing.denovo:sequence_batch",
-    "align_floors": "mixsplit.unrestricted.tasks:floors_task",
-    "align": "mixsplit.unrestricted.tasks:align_task",
-}
-
-
-class Sharded(Protocol):
-    """What an executor needs of a library. Only `shard` needs more than the manifest."""
-
-    @property
-    def hash(self) -> str:
-        """The hash of its content, whatever the number of shards."""
-
-    @property
-    def shard_count(self) -> int:
-        """The number of shards."""
-
-    def shard(self, number: int) -> Any:
-        """Map one shard."""
-
-
-@dataclass(frozen=True)
-class Task:
-    """A unit of work. Without a shard any worker can do it. ``label`` names it in errors."""
-
-    kind: str
-    message: Message
-    shard: int | None = None
-    label: str = ""
+WORTH_A_PROCESS = 4 * 2**20
+"""A smaller file is read in less time than a process takes to start."""
 
 
 class Executor(Protocol):
@@ -63,28 +23,14 @@ class Executor(Protocol):
     def check(self, library: Sharded | None = None) -> None:
         """Raise ExecutionError now if tasks on this library, or tasks without a shard, could not be done."""
 
-    def map(self, tasks: Iterable[Task], library: Sharded | None = None) -> Iterator[Message]:
-        """Yield each task's result in order, drawing only a bounded number of tasks ahead.
+    def whole_tasks(self, library: Sharded) -> int:
+        """Return how many tasks that need the whole library to run at once; 0 if none should be sent."""
 
-        ``tasks`` may itself draw on another `map` of the same executor.
+    def map(self, tasks: Iterable[Task], library: Sharded | None = None, ahead: int = 0) -> Iterator[Message]:
+        """Yield each task's result in order, drawing few tasks ahead, and at most ``ahead`` if that is set.
+
+        ``tasks``, and whoever takes the results, may use another `map` of the same executor.
         """
-
-
-def run_task(task: Task, library: Sharded | None) -> Message:
-    """Do one task here."""
-    if task.kind not in HANDLERS:
-        raise ExecutionError(f"unknown kind of task: {task.kind!r}")
-    module, name = HANDLERS[task.kind].split(":")
-    handler: Callable[..., Message] = getattr(import_module(module), name)
-    try:
-        if task.shard is None:
-            return handler(task.message)
-        if library is None:
-            raise ExecutionError(f"a {task.kind} task needs a library")
-        return handler(task.message, library.shard(task.shard))
-    except MemoryError as error:
-        # A worker passes the text on. It is no refusal, since another worker may have the memory.
-        raise MemoryError(OUT_OF_MEMORY) from error
 
 
 def available_threads() -> int:
@@ -94,7 +40,7 @@ def available_threads() -> int:
 
 @dataclass(frozen=True)
 class LocalExecutor:
-    """Runs tasks on this process's threads; 0 threads means one per core."""
+    """Runs tasks on threads, one per core if ``threads`` is 0. Those that read files get processes."""
 
     threads: int = 0
 
@@ -104,20 +50,54 @@ class LocalExecutor:
             for number in range(library.shard_count):
                 library.shard(number)
 
-    def map(self, tasks: Iterable[Task], library: Sharded | None = None) -> Iterator[Message]:
+    def whole_tasks(self, library: Sharded) -> int:
+        """Return the number of threads, or 0 if each process would need its own copy of the library."""
+        return 0 if library.is_unpacked else self.threads or available_threads()
+
+    def map(self, tasks: Iterable[Task], library: Sharded | None = None, ahead: int = 0) -> Iterator[Message]:
         """Yield each task's result in order."""
-        threads = self.threads or available_threads()
-        if threads == 1:
-            yield from (run_task(task, library) for task in tasks)
+        threads, tasks = self.threads or available_threads(), iter(tasks)
+        first = list(islice(tasks, 2 if threads > 1 else 0))
+        if len(first) < 2:
+            yield from (run_task(task, library) for task in chain(first, tasks))
             return
-        pool = ThreadPoolExecutor(threads)
+        crew = _Crew(threads, library)
         running: deque[Future[Message]] = deque()
         try:
-            for task in tasks:
-                running.append(pool.submit(run_task, task, library))
-                if len(running) > 2 * threads:
+            for task in chain(first, tasks):
+                running.append(crew.submit(task))
+                if len(running) > (ahead or 2 * threads):
                     yield running.popleft().result()
             while running:
                 yield running.popleft().result()
         finally:
-            pool.shutdown(cancel_futures=True)
+            crew.dismiss()
+
+
+class _Crew:
+    """Threads, each of which starts a process of its own once it meets a large file."""
+
+    def __init__(self, threads: int, library: Sharded | None) -> None:
+        self._pool, self._library = ThreadPoolExecutor(threads), library
+        self._children: dict[int, Child] = {}
+        self._lock, self._is_dismissed = threading.Lock(), False
+
+    def submit(self, task: Task) -> Future[Message]:
+        return self._pool.submit(self._run, task)
+
+    def _run(self, task: Task) -> Message:
+        if not task.file or task.file.size < WORTH_A_PROCESS:
+            return run_task(task, self._library)
+        with self._lock:
+            if self._is_dismissed:
+                return {}
+            if (thread := threading.get_ident()) not in self._children:
+                self._children[thread] = Child()
+        return self._children[thread].run(task, self._library if task.is_whole else None)
+
+    def dismiss(self) -> None:
+        with self._lock:
+            self._is_dismissed = True
+        for child in self._children.values():
+            child.close()
+        self._pool.shutdown(cancel_futures=True)

@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Generic, Self, TypeVar
+from typing import IO, Any, Generic, Self, TypeVar
 
 import numpy as np
 
@@ -168,13 +168,17 @@ class Spool(Generic[T]):
         return self._kind(**arrays)
 
     def _write(self, name: str, values: Array) -> None:
-        pending = values.view(np.uint8)
-        try:
-            while len(pending):
-                pending = pending[self._files[name].write(pending.data) :]
-        except OSError as error:
-            cause = f"cannot hold temporary data: {error.strerror}; set TMPDIR to a folder with room"
-            raise OutputError(tempfile.gettempdir(), cause) from error
+        write_scratch(self._files[name], values.view(np.uint8).data)
+
+
+def write_scratch(file: IO[bytes], content: memoryview) -> None:
+    """Write all of some bytes to an unbuffered temporary file."""
+    try:
+        while len(content):
+            content = content[file.write(content) :]
+    except OSError as error:
+        cause = f"cannot hold temporary data: {error.strerror}; set TMPDIR to a folder with room"
+        raise OutputError(tempfile.gettempdir(), cause) from error
 
 
 def spooled(kind: type[T], tables: Iterable[T]) -> T:

@@ -36,6 +36,10 @@ class Spectra(Table):
         """The size of the largest spectrum."""
         return int(np.diff(self.peak_offsets).max(initial=0))
 
+    def currents(self) -> Floats:
+        """Return the summed intensity of each spectrum, which `ion_current_share` is a share of."""
+        return np.asarray(np.add.reduceat(self.intensity, self.peak_offsets[:-1], dtype=np.float64))
+
     def check(self) -> None:
         """Raise ValueError on any value that would lead a kernel out of bounds."""
         if self.most_peaks > MAX_QUERY_PEAKS or (np.diff(self.peak_offsets) == 0).any():

@@ -9,7 +9,9 @@ import numpy as np
 
 from mixsplit.errors import ExecutionError
 from mixsplit.runtime.arrays import Ints
-from mixsplit.runtime.execution import Executor, Message, Task
+from mixsplit.runtime.execution import Executor
+from mixsplit.runtime.messages import Message
+from mixsplit.runtime.tasks import Task
 from mixsplit.unrestricted.ladders import MAX_WEIGHT, Ladders
 from mixsplit.unrestricted.patterns import BREAK_MASS, LIGHTEST_RESIDUE, mass_patterns
 from mixsplit.unrestricted.proteome import MAX_PROTEIN_LENGTH, SHARD_LETTERS, Kind, Proteome

@@ -10,10 +10,9 @@ from matplotlib.image import imread
 
 import mixsplit
 from mixsplit import MixSplitError
-from mixsplit.results.mirror import experiment_mirrors
 from mixsplit.results.redraw import Choice, redraw
 from mixsplit_plugin.cli import cli
-from tests.experiments import simulated_search
+from tests.experiments import mirrors_of, simulated_search
 from tests.mutation import mutated
 
 TITLE = '=$x^$ <b>&"\\alpha scan={}'
@@ -46,14 +45,11 @@ def texts(path):
 
 def test_the_figure_shows_what_the_report_shows(search, frame, caplog):
     folder, result = search
-    experiment = result._experiment
     for title in frame[(frame.run == "b.mgf") & (frame.verdict == "mixture")].spectrum_id.unique()[:3]:
         drawn = redraw(
             folder / "result.tsv", folder / "b.mgf", [folder / "library.mixlib"], Choice(title)
         ).mirrors
-        shown = experiment_mirrors(
-            experiment, np.flatnonzero(experiment.accepted & (experiment.columns["spectrum_id"] == title))
-        )
+        shown = mirrors_of(result, title)
         assert drawn.peptides == shown.peptides
         np.testing.assert_allclose(drawn.spectra.mz, shown.spectra.mz, rtol=2e-7)
         for name in shown.ions.dtype.names:

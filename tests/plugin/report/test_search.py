@@ -1,6 +1,5 @@
 """The report, as a browser shows it."""
 
-import dataclasses
 import re
 
 import numpy as np
@@ -8,12 +7,10 @@ import pytest
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.ui import Select, WebDriverWait
 
-from mixsplit import SearchResult
-from mixsplit.results.mirror import experiment_mirrors
 from mixsplit_plugin.report import packing, write_report
 from mixsplit_plugin.report.style import COLOURS
 from tests.browser import chromium, requests
-from tests.experiments import simulated_search, tiled
+from tests.experiments import accepting, mirrors_of, repeated, simulated_search
 
 TITLE = "</script><!--<img src=x.png>&amp;{{{{1}}}} é scan={}"
 PROTEIN = "<i>P{}&lt"
@@ -98,15 +95,13 @@ def test_counts_agree_with_the_table(visit, report, result):
 
 
 def test_a_click_draws_that_row(visit, report, result):
-    page, experiment = visit(report), result._experiment
+    page = visit(report)
     page.wait_for_plot()
     title = TITLE.format(page.column("Spectrum")[3][0].rpartition("=")[2])
     page.one("#spectra-list tbody tr:nth-child(4)").click()
     page.wait_for_plot(f"{title} ")
 
-    mirrors = experiment_mirrors(
-        experiment, np.flatnonzero(experiment.accepted & (experiment.columns["spectrum_id"] == title))
-    )
+    mirrors = mirrors_of(result, title)
     assert page.each(".ladder") == [peptide.sequence for peptide in mirrors.peptides]
     ions = mirrors.ions[mirrors.ions["peak"] >= 0]
     drawn = page.each("#plot .observed", "[e.x1.baseVal.value, e.getAttribute('stroke'), e.y2.baseVal.value]")
@@ -175,7 +170,7 @@ def test_users_text_stays_text(visit, report):
 
 def test_a_large_search_is_cut_and_says_so(visit, result, tmp_path, monkeypatch):
     monkeypatch.setattr(packing, "SPECTRA_BYTES", 1_000_000)
-    write_report(SearchResult(tiled(result._experiment, 5000)), tmp_path / "large.html")
+    write_report(repeated(result, 12), tmp_path / "large.html")
     assert 900_000 < (tmp_path / "large.html").stat().st_size < 1_300_000
     page = visit(tmp_path / "large.html")
     listed, total = re.search(r"lists ([\d,]+) of ([\d,]+)\s+mixtures", page.one("#partial").text).groups()
@@ -184,18 +179,12 @@ def test_a_large_search_is_cut_and_says_so(visit, result, tmp_path, monkeypatch)
     # The last row in time lies in a block that has not been unpacked yet.
     page.driver.find_element("xpath", "//button[.='Time (min)']").click()
     page.one("#spectra-list tbody tr").click()
-    page.wait_for_plot(f"controllerType=0 controllerNumber=1 {page.column('Spectrum')[0][0]} ")
+    page.wait_for_plot(TITLE.format(page.column("Spectrum")[0][0].rpartition("=")[2]) + " ")
 
 
 @pytest.mark.parametrize("singles", [True, False])
 def test_a_search_without_mixtures(visit, result, tmp_path, singles):
-    experiment = result._experiment
-    accepted = experiment.accepted & (experiment.columns["component"] == 1) & singles
-    columns = {**experiment.columns, "verdict": np.full(len(accepted), "single", object)}
-    poor = dataclasses.replace(
-        experiment, accepted=accepted, columns=columns, verdicts=experiment.verdicts.clip(max=singles)
-    )
-    write_report(SearchResult(poor), tmp_path / "poor.html")
+    write_report(accepting(result, lambda run: (run.place == 0) & singles), tmp_path / "poor.html")
     page = visit(tmp_path / "poor.html")
     assert page.one("#spectra .note").text.startswith("No mixture passed" if singles else "No spectrum was")
     if singles:

@@ -3,10 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mixsplit.confidence.fdr import group_q_values, later_q_values, posterior_errors, q_values, q_values_for
-from mixsplit.confidence.rescoring import rescore
+from mixsplit.confidence.fdr import group_q_values, q_values, q_values_for
+from mixsplit.confidence.rescoring import Examples, learn_scorer
+from mixsplit.confidence.tally import Counter, GatedCounter, Tally, later_q_values
 from mixsplit.engine.findings import COMPONENT
-from mixsplit.experiment.relatives import ORPHAN_RATE, relative_error_rates
+from mixsplit.experiment.relatives import ORPHAN_RATE, Relatives, strengths
 
 
 def test_q_values_worked_out_on_paper():
@@ -32,6 +33,16 @@ def test_q_values_equal_trying_every_threshold(matches):
     )
 
 
+@given(st.lists(st.lists(st.tuples(st.integers(0, 8), st.booleans()), max_size=20), min_size=1, max_size=5))
+def test_tallies_add_up_run_by_run(runs):
+    counter, everything = Counter(), np.array([match for run in runs for match in run], float).reshape(-1, 2)
+    counter._MOST_WAITING = 10
+    for run in runs:
+        counter.add(np.array([score for score, _ in run], float), np.array([flag for _, flag in run], bool))
+    scores, is_decoy = everything[:, 0], everything[:, 1] > 0
+    assert counter.tally().q_values(scores) == pytest.approx(q_values(scores, is_decoy))
+
+
 def test_an_uncounted_match_takes_the_next_lower_q_value():
     scores, counted = np.array([9.0, 8, 7, 7.5, 1]), np.array([1, 1, 1, 0, 0], bool)
     assert q_values_for(scores, np.array([0, 0, 1, 1, 0], bool), counted).tolist() == [0.5, 0.5, 1, 1, 1]
@@ -42,7 +53,8 @@ def test_later_components_count_only_where_the_first_one_passes():
     scores, is_decoy = np.r_[np.arange(200.0), np.full(50, 500)], np.arange(250) >= 200
     first_q = np.where(is_decoy, 0.9, 0.001)
     first_q[0] = 0.008
-    q = later_q_values(scores, is_decoy, first_q)
+    (counter := GatedCounter()).add(scores, is_decoy, first_q)
+    q = later_q_values(counter.tallies(), scores, first_q)
     assert q[1:200] == pytest.approx(1 / 200)
     assert (q >= first_q).all()
 
@@ -51,7 +63,7 @@ def test_peps_add_up_to_the_true_number_of_errors():
     rng = np.random.default_rng(0)
     scores = np.r_[rng.normal(3, 1, 4000), rng.normal(0, 1, 8000)]
     is_false, is_decoy = np.arange(12000) >= 4000, np.arange(12000) >= 8000
-    pep, passed = posterior_errors(scores, is_decoy, np.ones(12000, bool)), (scores > 1.5) & ~is_decoy
+    pep, passed = Tally.of(scores, is_decoy).peps(scores), (scores > 1.5) & ~is_decoy
     assert pep[passed].sum() == pytest.approx(is_false[passed].sum(), rel=0.15)
     assert pep.min() > 0
     assert (np.diff(pep[np.argsort(scores)]) <= 0).all()
@@ -72,14 +84,14 @@ def simulated(rng, true, false):
 def test_rescoring_finds_more_at_a_true_error_rate_and_is_seeded():
     rng = np.random.default_rng(1)
     features, is_true, is_decoy = simulated(rng, 2000, 4000)
-    arguments = (features, features[:, 0], is_decoy, rng.integers(500, size=6000), np.ones(6000, bool))
-    learned = rescore(*arguments, seed=1)
-    before, after = ((q_values(s, is_decoy) <= 0.01) & ~is_decoy for s in (features[:, 0], learned.scores))
+    examples = Examples(features, features[:, 0], is_decoy, rng.integers(500, size=6000))
+    scores = (learned := learn_scorer(examples, seed=1)).scores(examples)
+    before, after = ((q_values(s, is_decoy) <= 0.01) & ~is_decoy for s in (features[:, 0], scores))
     assert not learned.fallback
     assert after.sum() > 1.2 * before.sum()
     assert (~is_true[after]).mean() < 0.02
-    assert rescore(*arguments, seed=1).scores.tolist() == learned.scores.tolist()
-    assert rescore(*arguments, seed=2).scores.tolist() != learned.scores.tolist()
+    assert learn_scorer(examples, seed=1).scores(examples).tolist() == scores.tolist()
+    assert learn_scorer(examples, seed=2).scores(examples).tolist() != scores.tolist()
 
 
 def test_rescoring_cannot_learn_a_peptide_by_heart():
@@ -87,22 +99,22 @@ def test_rescoring_cannot_learn_a_peptide_by_heart():
     rng, groups = np.random.default_rng(2), np.repeat(np.arange(60), 20)
     is_decoy = groups % 2 == 0
     fixed = rng.normal(size=1200) + 4 * ~is_decoy
-    learned = rescore(np.eye(60)[groups], fixed, is_decoy, groups, np.ones(1200, bool), seed=1)
+    learned = learn_scorer(examples := Examples(np.eye(60)[groups], fixed, is_decoy, groups), seed=1)
     assert not learned.fallback
-    assert abs(np.corrcoef(learned.scores, is_decoy)[0, 1]) < 0.4
+    assert abs(np.corrcoef(learned.scores(examples), is_decoy)[0, 1]) < 0.4
 
 
 def test_too_little_data_keeps_the_fixed_score_and_says_so():
     features, _, is_decoy = simulated(np.random.default_rng(1), 30, 60)
-    kept = rescore(features, features[:, 0], is_decoy, np.arange(90), np.ones(90, bool), seed=1)
+    kept = learn_scorer(examples := Examples(features, features[:, 0], is_decoy, np.arange(90)), seed=1)
     assert "too few" in kept.fallback
-    assert kept.scores.tolist() == features[:, 0].tolist()
+    assert kept.scores(examples).tolist() == features[:, 0].tolist()
 
 
 def test_relatives_burden_only_matches_as_weak_as_rivals_are():
     components = np.zeros(101, COMPONENT)
     components["evidence"] = [10, *[100] * 100]
-    everyone = np.ones(101, bool)
-    assert not relative_error_rates(components, everyone).any()
+    assert not Relatives.of(strengths(components)).error_rates(strengths(components)).any()
     components["target_rival"][1:51] = 25
-    assert relative_error_rates(components, everyone) == pytest.approx([ORPHAN_RATE * 50 / 101, *[0] * 100])
+    rates = Relatives.of(strengths(components)).error_rates(strengths(components))
+    assert rates == pytest.approx([ORPHAN_RATE * 50 / 101, *[0] * 100])

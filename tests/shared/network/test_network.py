@@ -16,7 +16,8 @@ from mixsplit.network.pairs import finding as pairs
 from mixsplit.network.pairs import scoring, stars
 from mixsplit.network.results.tables import TABLES
 from mixsplit.network.sequencing import denovo
-from mixsplit.runtime.execution import LocalExecutor, Task, run_task
+from mixsplit.runtime.execution import LocalExecutor
+from mixsplit.runtime.tasks import Task, run_task
 from tests.shared.network.sample import HOSTILE, IONS, prefixes, strangers, write_run, write_sample
 from tests.support import reference
 

@@ -8,7 +8,8 @@ import pytest
 
 from mixsplit import SearchResult, SettingsError
 from mixsplit.confidence.proteins import protein_groups
-from tests.experiments import simulated_search
+from mixsplit.library.entries import protein_columns
+from tests.experiments import accepting, simulated_search
 from tests.support import read_tsv
 
 
@@ -74,18 +75,18 @@ def test_proteins_sum_their_peptides(search):
 
 
 def test_a_shared_peptide_counts_once_and_an_unmapped_one_never(search):
-    experiment = search[0]._experiment
-    sequences = experiment.columns["sequence"]
-    own, shared, other = list(dict.fromkeys(sequences[experiment.accepted]))[:3]
+    experiment, catalogue = search[0]._experiment, search[0]._experiment.catalogue
+    sequences = np.array(
+        [peptide.sequence for peptide in experiment.peptides(np.arange(len(catalogue.keys)))]
+    )
+    own, shared, other = search[0].to_pandas().sequence.unique()[:3]
     named = {own: ("A",), shared: ("A", "B"), other: ("B",)}
     proteins = [named.get(sequence, ()) for sequence in sequences]
-    groups = protein_groups(
-        proteins,
-        2.0 * (sequences == own) + (sequences == other),
-        experiment.columns["is_decoy"],
-        experiment.accepted,
-    )
-    table = changed(search[0], proteins=proteins, protein_groups=groups).to_pandas("proteins")
+    scores, entries = 2.0 * (sequences == own) + (sequences == other), catalogue.entries
+    groups = protein_groups(proteins, scores, entries.is_decoy, ~entries.is_decoy)
+    entries = dataclasses.replace(entries, **protein_columns(proteins))
+    catalogue = dataclasses.replace(catalogue, entries=entries, groups=groups)
+    table = changed(search[0], catalogue=catalogue).to_pandas("proteins")
     assert table[["proteins", "sequences", "unique_sequences"]].to_numpy().tolist() == [
         ["A", 2, 1],
         ["B", 1, 1],
@@ -99,7 +100,7 @@ def test_an_fdr_of_one_lists_decoys_too(search):
     for table in ("peptides", "proteins"):
         assert not search[0].to_pandas(table).is_decoy.any()
         assert everything.to_pandas(table).is_decoy.any()
-        assert everything.to_pandas(table).matches.sum() == len(everything._experiment.accepted)
+        assert everything.to_pandas(table).matches.sum() == len(everything)
 
 
 @pytest.mark.parametrize("table", ["components", "peptides", "proteins"])
@@ -114,7 +115,7 @@ def test_files_hold_no_formula_and_record_their_origin(search, table, tmp_path):
 
 @pytest.mark.parametrize("table", ["peptides", "proteins"])
 def test_an_empty_table_keeps_its_columns(search, table, tmp_path):
-    empty = changed(search[0], accepted=np.zeros_like(search[0]._experiment.accepted))
+    empty = accepting(search[0], lambda run: False)
     empty.write_tsv(tmp_path / "table.tsv", table)
     assert (tmp_path / "table.tsv").read_text().split()[:-3] == list(search[0].to_pandas(table).columns)
 

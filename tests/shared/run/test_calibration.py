@@ -70,8 +70,8 @@ def test_each_run_has_its_own_shift_and_tolerance(simulate):
 def test_a_run_too_small_to_measure_borrows_from_its_like(simulate):
     write, library = simulate
     result = mixsplit.search([write("many.mgf", ppm=30), write("few.mgf", 4, ppm=30)], library)
-    many, few = result._experiment.calibrations
-    assert few == many
+    (many,), (few,) = result._experiment.calibrations
+    assert (few.tolerance, few.shift) == (many.tolerance, many.shift)
     assert (firsts(result).run == "few.mgf").sum() == 4
 
 

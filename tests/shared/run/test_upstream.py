@@ -9,9 +9,8 @@ from mixsplit.errors import SettingsError
 from mixsplit.formats.results.idxml_reader import read_idxml
 from mixsplit.formats.results.idxml_writer import Rows, Search, write_idxml
 from mixsplit.results.upstream_merge import merge
-from mixsplit.run.loading import load_runs
+from mixsplit.run.loading import load_run
 from mixsplit.run.upstream import read_upstream
-from mixsplit.runtime.progress import silent
 from mixsplit.runtime.skips import Skips
 from mixsplit.settings import SearchSettings
 from tests.openms_support import hit, identification, idxml_text, topp
@@ -27,7 +26,7 @@ def runs(tmp_path):
         for n in range(50)
     )
     (tmp_path / "run.mgf").write_text("".join(spectra))
-    return load_runs([tmp_path / "run.mgf"], SETTINGS, silent)
+    return {tmp_path / "run.mgf": load_run(tmp_path / "run.mgf", SETTINGS).contents}
 
 
 def at(spectrum, *hits, **more):
@@ -35,9 +34,10 @@ def at(spectrum, *hits, **more):
 
 
 def upstream_of(runs, identifications, settings=SETTINGS):
-    path = runs.paths[0].with_name("in.idXML")
+    (run,) = runs
+    path = run.with_name("in.idXML")
     path.write_text(idxml_text(identifications), encoding="utf-8")
-    return read_upstream([path], runs, settings)
+    return read_upstream([path], runs, settings)[run]
 
 
 def test_only_confident_targets_are_conditioned_on_but_all_are_kept(runs):
@@ -57,7 +57,7 @@ def test_only_confident_targets_are_conditioned_on_but_all_are_kept(runs):
     assert [(one.spectrum, one.peptide.sequence, one.charge, one.q_value) for one in upstream.peptides] == [
         (1, "PEPTIDEK", 2, 0), (3, "DLDK", 2, 0.001), (3, "AAAK", 2, 0.02)
     ]  # fmt: skip
-    assert (len(upstream.claims), runs.skips.total) == (10, 3)
+    assert (len(upstream.claims), upstream.skips.total) == (10, 3)
     lenient = upstream_of(runs, identifications, replace(SETTINGS, fdr=0.1, max_peptides=1))
     assert [one.peptide.sequence for one in lenient.peptides] == ["PEPTIDEK", "DLDK", "EEEK"]
 
@@ -84,7 +84,7 @@ def test_matches_without_any_error_rate_are_trusted_aloud(runs, caplog, monkeypa
 
 def test_a_file_named_twice_is_refused(runs):
     with pytest.raises(SettingsError, match="named twice"):
-        read_upstream([runs.paths[0]] * 2, runs, SETTINGS)
+        read_upstream([*runs] * 2, runs, SETTINGS)
 
 
 def test_the_merged_file_has_each_peptide_once_and_loses_no_score(runs, tmp_path):
@@ -116,8 +116,8 @@ def test_the_merged_file_has_each_peptide_once_and_loses_no_score(runs, tmp_path
         score=[0.001, 0.004, 0.005],
         meta={"source": ["upstream", "MixSplit", "MixSplit"], "cosine": np.array([0.9, 0.5, 0.8])},
     )
-    search = Search(runs=runs.paths, features=["cosine"])
-    added, kept = merge(rows, [1, 1, 2], upstream.claims, runs.native_ids, search)
+    search = Search(runs=[*runs], features=["cosine"])
+    added, kept = merge(rows, [1, 1, 2], upstream.claims, [f"s{n}" for n in range(50)], search)
     write_idxml(tmp_path / "out.idXML", added, search, kept)
     assert "Success" in topp("XMLValidator", "-in", tmp_path / "out.idXML").stdout
 

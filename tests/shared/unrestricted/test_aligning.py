@@ -11,8 +11,9 @@ from mixsplit.errors import ExecutionError
 from mixsplit.formats.fasta import read_fasta
 from mixsplit.formats.results.idxml_reader import read_idxml
 from mixsplit.formats.runs.registry import read_run
-from mixsplit.runtime.execution import LocalExecutor, run_task
+from mixsplit.runtime.execution import LocalExecutor
 from mixsplit.runtime.skips import Skips
+from mixsplit.runtime.tasks import run_task
 from mixsplit.spectra.spectrum import Peaks
 from mixsplit.unrestricted import aligning, tasks
 from tests.planted import plant, random_protein, save_fasta, save_run

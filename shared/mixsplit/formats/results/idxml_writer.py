@@ -134,32 +134,54 @@ class Kept(NamedTuple):
 def write_idxml(path: StrPath, rows: Rows, search: Search, kept: Sequence[Kept] = ()) -> None:
     """Write run by run: first the identifications that are ``kept``, then the rows, in the order given."""
     run_of_row = np.asarray(rows.run, dtype=np.int64)
-    is_decoy = np.asarray(rows.is_decoy, dtype=bool).tolist()
-    proteins = [protein_references(*row) for row in zip(rows.peptide, rows.proteins, is_decoy, strict=True)]
-    columns = {name: _as_array(values) for name, values in rows.meta.items()}
-    sequences, modifications = openms_spellings(rows.peptide)
+    runs = (
+        (rows.take(np.flatnonzero(run_of_row == run)), [one for one in kept if one.run == run])
+        for run in range(len(search.runs))
+    )
+    described = search if search.modified else replace(search, modified=rows.peptide)
+    write_idxml_runs(path, runs, described, [one.source for one in kept])
+
+
+def write_idxml_runs(
+    path: StrPath,
+    runs: Iterable[tuple[Rows, Sequence[Kept]]],
+    search: Search,
+    sources: Iterable[IdentificationRun],
+) -> None:
+    """Write the rows and kept identifications of each of `Search.runs`, holding one run at a time."""
     started, numbers = _now(), count()
     with atomic(path) as temporary, temporary.open("wb", buffering=2**18) as out:
-        out.write((_HEAD + _search_parameters(search, modifications, kept)).encode())
-        for run, origin in enumerate(_origins(search.runs)):
-            chosen, others = np.flatnonzero(run_of_row == run).tolist(), [k for k in kept if k.run == run]
-            labels = {accession: (is_decoy[row], None) for row in chosen for accession in proteins[row]}
-            listed = labels | _kept_proteins(others)
+        out.write((_HEAD + _search_parameters(search, sources)).encode())
+        for run, ((rows, kept), origin) in enumerate(zip(runs, _origins(search.runs), strict=True)):
+            is_decoy = np.asarray(rows.is_decoy, dtype=bool).tolist()
+            proteins = list(map(protein_references, rows.peptide, rows.proteins, is_decoy))
+            labels = {
+                name: (flag, None) for names, flag in zip(proteins, is_decoy, strict=True) for name in names
+            }
+            listed = labels | _kept_proteins(kept)
             ids = {accession: f"PH_{next(numbers)}" for accession in listed}
             # Some versions of OpenMS tell runs apart by engine and date alone.
             head = _run_head(search, run, started + timedelta(seconds=run), ids, listed, origin)
             out.write("".join(head).encode())
-            for _, identification, _ in others:
+            for _, identification, _ in kept:
                 out.write("".join(identification_lines(identification, ids, origin)).encode())
-            for start in range(0, len(chosen), _ROWS_AT_ONCE):
-                some = chosen[start : start + _ROWS_AT_ONCE]
-                references = [" ".join([ids[accession] for accession in proteins[row]]) for row in some]
-                hits = _hit_fields(rows, some, _pick(sequences, some), references)
-                params = [_param(name, values[some], search.features) for name, values in columns.items()]
-                ending = f"\t\t\t</PeptideHit>\n{origin}\t\t</PeptideIdentification>\n"
-                out.write(spell_rows([*hits, *params, Field(np.full(len(some), np.nan), missing=ending)]))
+            references = [" ".join([ids[accession] for accession in names]) for names in proteins]
+            out.writelines(_identifications(rows, references, search, origin))
             out.write(b"\t</IdentificationRun>\n")
         out.write(b"</IdXML>\n")
+
+
+def _identifications(rows: Rows, references: list[str], search: Search, origin: str) -> Iterator[memoryview]:
+    columns = {name: _as_array(values) for name, values in rows.meta.items()}
+    sequences, ending = (
+        openms_spellings(rows.peptide)[0],
+        f"\t\t\t</PeptideHit>\n{origin}\t\t</PeptideIdentification>\n",
+    )
+    for start in range(0, len(references), _ROWS_AT_ONCE):
+        some = list(range(start, min(start + _ROWS_AT_ONCE, len(references))))
+        hits = _hit_fields(rows, some, _pick(sequences, some), _pick(references, some))
+        params = [_param(name, values[some], search.features) for name, values in columns.items()]
+        yield spell_rows([*hits, *params, Field(np.full(len(some), np.nan), missing=ending)])
 
 
 def protein_references(peptide: Peptide, proteins: Iterable[str], is_decoy: bool) -> list[str]:
@@ -204,15 +226,15 @@ def _origins(runs: Sequence[StrPath]) -> list[str]:
     return [user_param("file_origin", name, 3) for name in names]
 
 
-def _search_parameters(search: Search, found: list[str], kept: Sequence[Kept]) -> str:
+def _search_parameters(search: Search, sources: Iterable[IdentificationRun]) -> str:
     def tolerance(name: str, value: Tolerance | None) -> str:
         value = value or Tolerance()
         return f'{name}="{value.ppm or value.da:g}" {name}_ppm="{str(bool(value.ppm)).lower()}"'
 
     record = {"version": __version__, "library_hash": search.library_hash, **search.settings}
     params: dict[str, tuple[str, str]] = {}
-    names = set(openms_spellings(search.modified)[1] if search.modified else found)
-    for source in {id(one.source): one.source for one in kept}.values():
+    names = set(openms_spellings(search.modified)[1])
+    for source in {id(source): source for source in sources}.values():
         params |= engine_params(source)
         names.update(*source.modifications.values())
     params |= {f"MixSplit:{name}": typed(value) for name, value in record.items()}

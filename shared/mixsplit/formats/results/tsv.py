@@ -1,7 +1,8 @@
 """Result tables: UTF-8, tab-separated, and quoted as spreadsheets and Python's csv module expect."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -17,14 +18,18 @@ _NEEDS_QUOTES = re.compile(r'["\t\r\n]')
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
-def write_tsv(path: StrPath, columns: Columns) -> None:
-    """Write equally long columns. Numbers that are NaN become empty cells; booleans, true or false."""
-    rows, ends = len(next(iter(columns.values()))), ["\t"] * (len(columns) - 1) + ["\n"]
+def write_tsv(path: StrPath, columns: Columns, more: Iterable[Columns] = ()) -> None:
+    """Write equally long columns, and then ``more`` rows of them.
+
+    Numbers that are NaN become empty cells; booleans, true or false.
+    """
+    ends = ["\t"] * (len(columns) - 1) + ["\n"]
     with atomic(path) as temporary, temporary.open("wb") as out:
         out.write(("\t".join(columns) + "\n").encode())
-        for start in range(0, rows, _ROWS_AT_ONCE):
-            parts = [(name, values[start : start + _ROWS_AT_ONCE]) for name, values in columns.items()]
-            out.write(spell_rows([_field(*part, end) for part, end in zip(parts, ends, strict=True)]))
+        for table in chain([columns], more):
+            for start in range(0, len(next(iter(table.values()))), _ROWS_AT_ONCE):
+                parts = [(name, values[start : start + _ROWS_AT_ONCE]) for name, values in table.items()]
+                out.write(spell_rows([_field(*part, end) for part, end in zip(parts, ends, strict=True)]))
 
 
 def _field(name: str, values: Array | Sequence[Any], end: str) -> Field:

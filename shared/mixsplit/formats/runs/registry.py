@@ -1,7 +1,9 @@
 """The registry of run formats, and the one way to read a run."""
 
 import re
+from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -37,6 +39,10 @@ RUN_FORMATS = (
     RunFormat("MGF", signatures.BEGIN_IONS, mgf.read_mgf),
     RunFormat("ms2", signatures.SCAN_LINE, ms2.read_ms2),
 )
+
+
+_TAIL_BYTES = 64
+_WHOLE_ENDING = re.compile(rb"(mzml>|mzxml>|msrun>|end ions)$")
 
 
 def read_run(path: StrPath, skips: Skips, without_precursor: str = "") -> Iterator[Spectrum]:
@@ -77,6 +83,18 @@ def run_format(path: StrPath) -> RunFormat:
             return form
     names = ", ".join(form.name for form in RUN_FORMATS)
     raise InputError(path, f"is not a run in a known format ({names})")
+
+
+def check_run(path: Path) -> None:
+    """Raise the InputError of a file that is no run, or is cut short. A sound one is hardly read."""
+    looks_cut = False
+    if run_format(path).name != "ms2":
+        with suppress(OSError), path.open("rb") as file:
+            is_plain = file.read(2).isascii()
+            file.seek(max(path.stat().st_size - _TAIL_BYTES, 0))
+            looks_cut = is_plain and not _WHOLE_ENDING.search(file.read().rstrip().lower())
+    if looks_cut:
+        deque(read_run(path, Skips()), maxlen=0)
 
 
 def _usable_scans(path: StrPath, form: RunFormat, skips: Skips, without_precursor: str) -> Iterator[Scan]:

@@ -19,7 +19,9 @@ from mixsplit.library.shards import Shard, route
 from mixsplit.library.store import Library
 from mixsplit.runtime.arrays import Array, Bools, Ints, offsets_of
 from mixsplit.runtime.compiled import lean
-from mixsplit.runtime.execution import Executor, Message, Task
+from mixsplit.runtime.execution import Executor
+from mixsplit.runtime.messages import Message
+from mixsplit.runtime.tasks import Task
 
 log = logging.getLogger(__name__)
 _KEY_LETTERS = 6

@@ -20,7 +20,7 @@ from mixsplit.network.pairs.significance import LOOSEST, fit_null, least_null, p
 from mixsplit.network.pairs.spectra import MEAN_RESIDUE, Flat, PrmSpectra, batches, number_in, spectra_in
 from mixsplit.runtime.arrays import Array, Bools, Floats, Floats32, Ints
 from mixsplit.runtime.compiled import kernel, lean
-from mixsplit.runtime.execution import Message
+from mixsplit.runtime.messages import Message
 from mixsplit.runtime.tables import Table, column
 
 PAIRED_PER_RESIDUE = 5

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from mixsplit.chemistry.tolerance import Tolerance
 from mixsplit.network.pairs.residues import Alphabet
 from mixsplit.network.settings import NetworkSettings
-from mixsplit.runtime.execution import Executor, Task
+from mixsplit.runtime.execution import Executor
 from mixsplit.runtime.progress import Progress
+from mixsplit.runtime.tasks import Task
 
 TYPICAL_MASS = 1000.0
 """Prefix masses are compared within one width in Da: a tolerance in ppm counts at this mass."""

@@ -16,7 +16,7 @@ from mixsplit.network.pairs.alignment import STEP_BIN
 from mixsplit.network.pairs.spectra import HEAVIEST, require, table_in
 from mixsplit.network.settings import NetworkSettings
 from mixsplit.runtime.arrays import Array, Floats, Floats32
-from mixsplit.runtime.execution import Message
+from mixsplit.runtime.messages import Message
 from mixsplit.runtime.tables import Table, column
 from mixsplit.settings import parse_rules
 

@@ -20,7 +20,8 @@ from mixsplit.network.pairs.spectra import (
     table_in,
 )
 from mixsplit.runtime.arrays import Array, Floats, Ints
-from mixsplit.runtime.execution import Message, Task
+from mixsplit.runtime.messages import Message
+from mixsplit.runtime.tasks import Task
 from mixsplit.spectra.scans import Scans, strongest
 
 PEAKS_PER_RESIDUE = 8

@@ -9,7 +9,7 @@ import numpy as np
 
 from mixsplit.errors import ExecutionError
 from mixsplit.runtime.arrays import Array, Floats, Floats32, Ints, offsets_of
-from mixsplit.runtime.execution import Message
+from mixsplit.runtime.messages import Message
 from mixsplit.runtime.tables import Table, column, offsets
 
 MEAN_RESIDUE = 110.0

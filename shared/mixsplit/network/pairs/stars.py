@@ -14,7 +14,7 @@ from mixsplit.network.pairs.residues import alphabet_in
 from mixsplit.network.pairs.spectra import PrmSpectra, batches, number_in, require, spectra_in
 from mixsplit.runtime.arrays import Array, Bools, Floats, Floats32, Ints, offsets_of
 from mixsplit.runtime.compiled import lean
-from mixsplit.runtime.execution import Message
+from mixsplit.runtime.messages import Message
 
 BATCH = 800
 JUDGES = 50

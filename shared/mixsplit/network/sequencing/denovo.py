@@ -24,7 +24,7 @@ from mixsplit.network.sequencing.graph import (
 from mixsplit.network.sequencing.words import CUT_COST, scored_words
 from mixsplit.network.settings import MAX_TAGS
 from mixsplit.runtime.arrays import Array, Bools, Floats, Ints, offsets_of
-from mixsplit.runtime.execution import Message
+from mixsplit.runtime.messages import Message
 from mixsplit.runtime.tables import Table, column, offsets
 
 STAR_BONUS, MIRROR_SCORE = 2.0, -1.0

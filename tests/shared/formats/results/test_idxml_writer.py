@@ -204,7 +204,7 @@ def test_pin_gives_each_component_a_scan_of_its_own(tmp_path):
         spectrum_reference=["scan=1", "scan=1", "scan=1", 'a\t"b"\n'],
         proteins=[*ROWS.proteins[:3], ("=1+1",)],
     )
-    write_pin(tmp_path / "out.pin", rows, SEARCH)
+    write_pin(tmp_path / "out.pin", [rows], SEARCH)
     header, *table = (line.split("\t") for line in (tmp_path / "out.pin").read_text().splitlines())
     assert header == [
         "SpecId",

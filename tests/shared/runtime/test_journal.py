@@ -2,8 +2,8 @@ import os
 
 import pytest
 
-from mixsplit_services import journal as module
-from mixsplit_services.journal import Journal
+from mixsplit.runtime import journal as module
+from mixsplit.runtime.journal import Journal
 
 
 def filed(folder, batch, result=b"result"):

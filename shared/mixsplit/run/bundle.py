@@ -1,0 +1,107 @@
+"""The search of one run or, if runs are small, of several that learn together."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from mixsplit.chemistry.fragments import RESIDUE_FREQUENCIES
+from mixsplit.engine.findings import Findings
+from mixsplit.engine.ion_model import prior_model
+from mixsplit.engine.parameters import MAX_CANDIDATES, Parameters
+from mixsplit.library.alphabet import Alphabet
+from mixsplit.library.entries import Entries, protein_columns
+from mixsplit.library.store import Library
+from mixsplit.run.calibration import calibrate
+from mixsplit.run.dispatch import Job, run_job
+from mixsplit.run.loading import Run
+from mixsplit.run.probing import COARSE_PROBE, Bundle, FirstPass, accuracy_of
+from mixsplit.run.table import RunPeaks, RunTable, tabulate
+from mixsplit.run.upstream_peptides import UpstreamPeptide, upstream_entries
+from mixsplit.runtime.arrays import Floats, offsets_of
+from mixsplit.runtime.execution import Executor
+from mixsplit.runtime.progress import Progress, silent
+from mixsplit.settings import SearchSettings, parse_tolerance
+from mixsplit.spectra.table import Spectra
+
+
+@dataclass(frozen=True, eq=False)
+class Searcher:
+    """What the search of any run needs. ``alphabet`` is the library's, with any upstream residues added."""
+
+    library: Library
+    alphabet: Alphabet
+    settings: SearchSettings
+    executor: Executor
+    progress: Progress = silent
+
+    def search(
+        self, runs: Sequence[Run], upstream: Sequence[Sequence[UpstreamPeptide]] = ()
+    ) -> Iterator[tuple[RunTable, RunPeaks]]:
+        """Calibrate on a sample, search every spectrum, and yield what was found in each run.
+
+        ``upstream`` has, for each run, the peptides to condition on, in order of spectrum.
+        """
+        bundle, starts = Bundle.of(runs), offsets_of([len(run.spectra) for run in runs])
+        given = [one for ours in upstream for one in ours]
+        given_in = np.array(
+            [starts[n] + one.spectrum for n, ours in enumerate(upstream) for one in ours], int
+        )
+
+        is_predicted = self.library.manifest.space.is_predicted
+        tolerance = parse_tolerance(self.settings.fragment_tolerance)
+        first_pass = FirstPass(bundle, self.starting_parameters(), tolerance, self._sample, is_predicted)
+        letters = self.alphabet.letters if is_predicted or given else None
+        lessons = calibrate(first_pass, self.settings.recalibrate, letters)
+
+        family, models = lessons.family[bundle.analyser], [one.intensity_model for one in lessons.parameters]
+        entries = upstream_entries(given, self.alphabet, models, family[given_in])
+        found = self._run("Searching", Job(bundle.spectra, lessons.parameters, family, entries, given_in))
+        found, given_q = _with_upstream(found, given)
+
+        bounds = np.searchsorted(found.components["spectrum"], starts)
+        for number, (run, (first, stop)) in enumerate(zip(runs, pairwise(bounds), strict=True)):
+            spectra = bundle.spectra.slice(*starts[number : number + 2])
+            owners = found.owners[slice(*bundle.spectra.peak_offsets[starts[number : number + 2]])]
+            ours = Findings(found.components[first:stop], found.entries.slice(first, stop), owners)
+            ours.components["spectrum"] -= starts[number]
+            pairs = zip(bundle.analysers, lessons.calibrations, strict=True)
+            calibrations = [calibration for analyser, calibration in pairs if analyser.run == number]
+            yield tabulate(run.contents, spectra, calibrations, ours, given_q[first:stop])
+
+    def starting_parameters(self) -> Parameters:
+        """Return the parameters before anything is learned. Random peptides are composed as the library."""
+        manifest, settings = self.library.manifest, self.settings
+        counts = np.array([200 * RESIDUE_FREQUENCIES.get(one.proforma, 0) for one in self.alphabet.residues])
+        counts[: len(manifest.residue_counts)] += manifest.residue_counts
+        return Parameters(
+            accuracy=accuracy_of(COARSE_PROBE),
+            precursor_spread=0.0,
+            intensity_spread=0.7,
+            candidates=min(settings.candidates * manifest.space.breadth, MAX_CANDIDATES),
+            max_peptides=settings.max_peptides,
+            mixgf=settings.mixgf,
+            ion_model=prior_model(),
+            residue_masses=self.alphabet.masses,
+            residue_shares=counts / counts.sum(),
+        )
+
+    def _run(self, stage: str, job: Job) -> Findings:
+        total = len(job.spectra)
+        return run_job(job, self.library, self.executor, lambda done: self.progress(stage, done, total))
+
+    def _sample(self, sample: Spectra, parameters: Parameters) -> Findings:
+        family = np.zeros(len(sample), np.int64)
+        return self._run("Calibrating", Job(sample, [parameters], family, Entries.of(), family[:0]))
+
+
+def _with_upstream(found: Findings, given: Sequence[UpstreamPeptide]) -> tuple[Findings, Floats]:
+    """Give upstream peptides their own proteins where the library names none, and return their q-values."""
+    rows, given_q = np.flatnonzero(found.components["is_upstream"]), np.full(len(found.components), np.nan)
+    if not given:
+        return found, given_q
+    given_q[rows], proteins = [one.q_value for one in given], found.entries.proteins()
+    for row, one in zip(rows.tolist(), given, strict=True):
+        proteins[row] = proteins[row] or one.proteins
+    return replace(found, entries=replace(found.entries, **protein_columns(proteins))), given_q
