@@ -1,0 +1,31 @@
+"""Fit the built-in retention prior, and write it into the package.
+
+    python scripts/fit_retention.py
+
+The peptides and their times are read from ../shared/data/retention.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mixsplit.chemistry.peptide import Peptide
+from mixsplit.chromatography.retention_model import PRIOR_FILE, Peptides, fit_model, to_json
+from mixsplit.library.alphabet import Alphabet
+
+DATA = Path(__file__).resolve().parents[2] / "shared/data/retention/human.csv.gz"
+SOURCE = "Fitted by scripts/fit_retention.py to example data of DeepLC (compomics/DeepLC, Apache-2.0)"
+
+
+def main():
+    table, alphabet = pd.read_csv(DATA), Alphabet()
+    low, high = np.quantile(table.tr, [0.005, 0.995])
+    peptides = Peptides(*alphabet.encode([Peptide(sequence) for sequence in table.seq]))
+    model = fit_model(peptides, (table.tr.to_numpy() - low) / (high - low), alphabet)
+    PRIOR_FILE.write_text(json.dumps({"source": SOURCE, **to_json(model)}, indent=1) + "\n", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()
