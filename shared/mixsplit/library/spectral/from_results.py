@@ -9,12 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mixsplit.chemistry.peptide import Peptide
+from mixsplit.confidence.curves import Curve
 from mixsplit.confidence.fdr import q_values
 from mixsplit.errors import EmptyInputError, InputError
 from mixsplit.formats.libraries.readings import DISAGREEMENT, SLACK, best_reading
 from mixsplit.formats.results.idxml_reader import Hit
 from mixsplit.formats.results.locating import MAX_ISOTOPE_ERROR, Location, Match, match_identifications
 from mixsplit.formats.runs.registry import read_run, run_format
+from mixsplit.library.spectral.times import common_scale, median_times
 from mixsplit.runtime.paths import StrPath
 from mixsplit.runtime.skips import Skips
 from mixsplit.spectra.spectrum import LibraryEntry
@@ -36,7 +39,8 @@ def entries_from_identifications(
     """Yield one entry for each spectrum with a target match up to ``max_q_value``.
 
     Results are paired with runs by their content, so their order and names do not matter. Each run is read
-    twice, so that no run's peaks need be held in memory. Retention times are in seconds.
+    twice, so that no run's peaks need be held in memory. Retention times are in seconds, on the scale of the
+    run with the most peptides.
 
     Raises
     ------
@@ -54,9 +58,14 @@ def entries_from_identifications(
     for path in id_paths:
         if Path(path) not in used:
             raise EmptyInputError(path, f"has no target match with a q-value up to {max_q_value:g}")
-    for path, labels in zip(run_paths, confident, strict=True):
-        if labels:
-            yield from _entries(path, _one_per_spectrum(labels, skips))
+    hits = [_one_per_spectrum(labels, skips) for labels in confident]
+    times = [_peptide_times(ours, locations) for ours, (_, locations) in zip(hits, runs, strict=True)]
+    reference, curves = common_scale(times)
+    for run, path in enumerate(run_paths):
+        if times[run] and run != reference and run not in curves:
+            log.warning("%s: its times cannot be aligned with the other runs', and stay as they are.", path)
+        if hits[run]:
+            yield from _entries(path, hits[run], curves.get(run))
         else:
             log.warning("%s: no confident match belongs to this run.", path)
 
@@ -120,14 +129,24 @@ def _one_per_spectrum(labels: Sequence[_Label], skips: Skips) -> dict[int | None
     return hits
 
 
-def _entries(path: StrPath, hits: dict[int | None, Hit]) -> Iterator[LibraryEntry]:
+def _peptide_times(hits: dict[int | None, Hit], locations: Sequence[Location]) -> dict[Peptide | None, float]:
+    return median_times(
+        (hits[position].peptide, location.retention_time)
+        for position, location in enumerate(locations)
+        if position in hits
+    )
+
+
+def _entries(path: StrPath, hits: dict[int | None, Hit], curve: Curve | None) -> Iterator[LibraryEntry]:
     for position, spectrum in enumerate(read_run(path, Skips())):
         if hit := hits.get(position):
+            time = spectrum.retention_time
             yield LibraryEntry(
                 hit.peptide,
                 hit.charge,
                 None,
                 spectrum.peaks,
                 hit.proteins,
-                retention_time=spectrum.retention_time,
+                retention_time=float(curve(time)) if curve and time is not None else time,
+                ion_mobility=spectrum.ion_mobility,
             )
