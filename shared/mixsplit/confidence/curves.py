@@ -105,7 +105,8 @@ def _correction(x: Values, residuals: Values, weights: Values, knots: Values, he
     share = (x - knots[left]) / widths[left]
 
     def summed(to_left: Values, to_right: Values) -> Values:
-        return np.bincount(left, weights * to_left, count) + np.bincount(left + 1, weights * to_right, count)
+        lefts = np.bincount(left, weights * to_left, count)
+        return np.asarray(lefts + np.bincount(left + 1, weights * to_right, count), np.float64)
 
     beside = np.bincount(left, weights * share * (1 - share), count - 1)
     normal = np.diag(summed((1 - share) ** 2, share**2) + 1e-9) + np.diag(beside, 1) + np.diag(beside, -1)
@@ -123,7 +124,7 @@ def _rising(heights: Values) -> Values:
 
 def _lift(knots: Values, heights: Values) -> Values:
     """What makes each level stretch rise, as a share of the whole width."""
-    return np.concatenate([[0.0], np.cumsum(np.diff(knots) * (np.diff(heights) <= 0))]) / float(np.ptp(knots))
+    return np.asarray(np.r_[0.0, np.cumsum(np.diff(knots) * (np.diff(heights) <= 0))] / np.ptp(knots))
 
 
 def _ranks(values: Values) -> Values:
