@@ -2,11 +2,12 @@
 
 from functools import cache
 
+from mixsplit.chemistry.openms_data import xml_table
 from mixsplit.errors import SettingsError
 
 TRYPSIN, UNSPECIFIC, NO_CLEAVAGE = "Trypsin", "unspecific cleavage", "no cleavage"
 _BUILT_IN = {TRYPSIN: "(?<=[KRX])(?!P)", UNSPECIFIC: "", NO_CLEAVAGE: "(?!)"}
-"""The default spares loading OpenMS, and OpenMS treats the other two apart from their patterns."""
+"""The default spares reading OpenMS's table, and OpenMS treats the other two apart from their patterns."""
 
 
 def find_enzyme(name: str) -> tuple[str, str]:
@@ -24,8 +25,8 @@ def find_enzyme(name: str) -> tuple[str, str]:
 
 @cache
 def _openms_patterns() -> dict[str, str]:
-    from pyopenms import ProteaseDB
-
-    enzymes, names = ProteaseDB(), list[str]()
-    enzymes.getAllNames(names)
-    return {name: enzymes.getEnzyme(name).getRegEx() for name in names}
+    enzymes = [
+        {item.attrib["name"]: item.attrib["value"] for item in enzyme.iterfind("ITEM")}
+        for enzyme in xml_table("Enzymes.xml").iterfind("NODE/NODE")
+    ]
+    return {enzyme["Name"]: enzyme["RegEx"] for enzyme in enzymes}

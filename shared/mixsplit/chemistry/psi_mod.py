@@ -6,6 +6,8 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from mixsplit.chemistry.openms_data import chemistry_folder
+
 # pyopenms has PSI-MOD as of 2008. These reagents came later: first and last accession, and mass.
 _LATER_REAGENTS = (
     (1485, 1512, 144.102063),  # iTRAQ 4-plex, by channel and site
@@ -33,9 +35,7 @@ def term_named(name: str) -> Term | None:
 
 @cache
 def _terms() -> dict[int | str, Term]:
-    import pyopenms
-
-    folder = Path(pyopenms.File.getOpenMSDataPath(), "CHEMISTRY")
+    folder = chemistry_folder()
     terms: dict[int | str, Term] = {}
     for record in _records(folder / "UniProt_ptmlist.txt", "\n//"):
         accession, mass = re.search(r"PSI-MOD; MOD:([0-9]+)", record), re.search(r"\nMM +(\S+)", record)
@@ -53,5 +53,5 @@ def _terms() -> dict[int | str, Term]:
 
 
 def _records(path: Path, separator: str) -> Iterator[str]:
-    if path.exists():  # A system's own OpenMS, which pyopenms can be pointed to, may lack one.
+    if path.exists():  # Older versions lack UniProt's list.
         yield from path.read_text("latin-1").split(separator)

@@ -5,11 +5,12 @@ A site is spelled as a residue (``K``), a terminus (``N-term``, ``C-term``), or 
 """
 
 import re
-from collections.abc import Iterable, Set
+from collections.abc import Iterable, Iterator, Set
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
 from mixsplit.chemistry import psi_mod
+from mixsplit.chemistry.openms_data import chemistry_folder, xml_table
 from mixsplit.chemistry.peptide import N_TERMINUS, Modification
 
 
@@ -83,6 +84,7 @@ _FAMILIES = {
 }
 _AROUND_NAME = re.compile(r"(?i)^U: ?|(?: ?[(\[][a-z -]+[)\]]|(?: on | of |@)[a-z _^-]+|_[A-Z]|_[NC]-?term)$")
 _SAME_TERM = 0.001  # in Da
+_OPENMS_OWN = "custom_mods.xml"  # what OpenMS adds to Unimod; older versions have none
 
 COMMON = tuple(
     Record(Modification(mass, name, accession), frozenset(sites.split(",")))
@@ -108,20 +110,26 @@ _COMMON_NAMES = _by_name(COMMON) | {
 @cache
 def all_records() -> tuple[Record, ...]:
     """Return the whole of Unimod, by accession."""
-    import pyopenms
+    records = list(_records_in("unimod.xml"))
+    if (chemistry_folder() / _OPENMS_OWN).exists():
+        records += _records_in(_OPENMS_OWN)
+    return tuple(sorted(records, key=lambda record: record.modification.unimod))
 
-    database = pyopenms.ModificationsDB()
+
+def _records_in(table: str) -> Iterator[Record]:
     common = {record.modification.unimod: record.modification for record in COMMON}
-    sites: dict[Modification, set[str]] = {}
-    for index in range(database.getNumberOfModifications()):
-        found = database.getModification(index)
-        if (accession := found.getUniModRecordId()) > 0:
-            terminus = found.getTermSpecificityName(found.getTermSpecificity())
-            words = (terminus.removeprefix("Protein "), found.getOrigin())
-            modification = Modification(round(found.getDiffMonoMass(), 6), found.getId(), accession)
-            site = " ".join(word for word in words if word not in ("none", "X"))
-            sites.setdefault(common.get(accession, modification), set()).add(site)
-    return tuple(Record(known, frozenset(sites[known])) for known in sorted(sites, key=lambda m: m.unimod))
+    for entry in xml_table(table).iterfind("{*}modifications/{*}mod"):
+        accession, (delta,) = int(entry.attrib["record_id"]), entry.findall("{*}delta")
+        found = Modification(round(float(delta.attrib["mono_mass"]), 6), entry.attrib["title"], accession)
+        places = [place.attrib for place in entry.iterfind("{*}specificity")]
+        sites = frozenset(_site(place["position"], place["site"]) for place in places)
+        yield Record(common.get(accession, found), sites)
+
+
+def _site(position: str, site: str) -> str:
+    """Spell a site that Unimod gives as, say, ``Protein N-term`` and ``M``."""
+    terminus = position.split()[-1]
+    return site if terminus in ("Anywhere", site) else f"{terminus} {site}"
 
 
 @cache
