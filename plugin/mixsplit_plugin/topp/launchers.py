@@ -3,6 +3,8 @@
 import shlex
 import sys
 
+from mixsplit.runtime import portable
+
 MODULE = "mixsplit_plugin.topp"
 MARK = "Written by MixSplit."
 
@@ -26,15 +28,11 @@ exit 9
 
 def batch_launcher(tool: str) -> str:
     """Return a Windows script. It tries ``MIXSPLIT_PYTHON``, this Python, then the tool on the PATH."""
-    own = sys.executable.replace("%", "%%")
     lines = [
         "@echo off",
         f"rem Starts {tool}. {MARK}",
         "setlocal",
-        *(
-            [f'if not defined MIXSPLIT_PYTHON if exist "{own}" set "MIXSPLIT_PYTHON={own}"']
-            * (sys.platform == "win32")
-        ),
+        *(_preferring(sys.executable) if portable.SYSTEM == "win32" else []),
         "if not defined MIXSPLIT_PYTHON goto on_path",
         f'"%MIXSPLIT_PYTHON%" -P -m {MODULE} {tool} %*',
         "exit /b %ERRORLEVEL%",
@@ -43,3 +41,13 @@ def batch_launcher(tool: str) -> str:
         "exit /b %ERRORLEVEL%",
     ]
     return "\r\n".join([*lines, ""])
+
+
+def _preferring(python: str) -> list[str]:
+    """Return the lines that choose this Python. cmd reads each in the code page that it has just then."""
+    own = python.replace("%", "%%")
+    choice = f'if not defined MIXSPLIT_PYTHON if exist "{own}" set "MIXSPLIT_PYTHON={own}"'
+    if own.isascii():
+        return [choice]
+    remember = """for /f "tokens=2 delims=:." %%p in ('chcp') do set "code_page=%%p\""""
+    return [remember, "chcp 65001 >nul", choice, "chcp %code_page% >nul"]

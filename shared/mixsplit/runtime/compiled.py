@@ -18,6 +18,10 @@ from mixsplit.runtime.kernel_cache import SealedFiles, machine_kind
 from mixsplit.version import __version__
 
 F = TypeVar("F", bound=Callable[..., Any])
+COMPILING = (
+    "Compiling the code that this job needs, which can take a minute or two and is kept for later jobs. "
+    "`mixsplit prepare` compiles it for every kind of job."
+)
 log = logging.getLogger(__name__)
 
 # numba compiles a function anew for each width of integer and for each constant that it is called with.
@@ -96,15 +100,23 @@ def _fingerprint(module_name: str) -> str:
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
-    announced = False
-
     def on_start(self, started: Any) -> None:
-        if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("mixsplit"):
-            self.announced = True
-            log.info("Compiling for this machine. This happens once, and takes under a minute.")
+        if started.data["dispatcher"].py_func.__module__.startswith("mixsplit"):
+            log.info(COMPILING)
 
     def on_end(self, ended: Any) -> None:
         """Say nothing: one compilation follows another."""
 
 
+class _Once(logging.Filter):
+    """Lets one announcement pass, whether this process makes it or passes it on from a child."""
+
+    has_passed = False
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        is_first, self.has_passed = not self.has_passed, True
+        return is_first
+
+
+log.addFilter(_Once())
 event.register("numba:compile", _Announcer())

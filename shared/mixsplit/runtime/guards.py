@@ -23,8 +23,11 @@ OUT_OF_MEMORY = (
 _NO_THREAD = "out of memory or threads; reduce --threads, or allow the job more (ulimit -v, ulimit -u)"
 _NO_FILES = "too many open files; raise the limit (ulimit -n), or reduce --threads"
 # Loaders and C++ code tell of a failed allocation only in words.
-_ALLOCATION_FAILED = re.compile("failed to map segment|cannot map zero-fill|annot allocate memory|bad_alloc")
-_STOP_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_ALLOCATION_FAILED = re.compile(
+    "failed to map segment|cannot map zero-fill|annot allocate memory|bad.alloc|paging file is too small"
+)
+_PAGING_FILE_FULL = 1455  # Windows' error, which has no errno of its own
+_STOP_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
 
 
 def guarded(function: Callable[P, R]) -> Callable[P, R]:
@@ -56,7 +59,8 @@ def shortages_explained() -> Iterator[None]:
 def _shortage(error: BaseException) -> ResourceError | None:
     code = error.errno if isinstance(error, OSError) else None
     words = str(error) if code is None and isinstance(error, ImportError | OSError | RuntimeError) else ""
-    if isinstance(error, MemoryError) or code == errno.ENOMEM or _ALLOCATION_FAILED.search(words):
+    is_full = code == errno.ENOMEM or getattr(error, "winerror", None) == _PAGING_FILE_FULL
+    if isinstance(error, MemoryError) or is_full or _ALLOCATION_FAILED.search(words):
         return OutOfMemoryError(OUT_OF_MEMORY)
     if "can't start new thread" in words:
         return ResourceError(_NO_THREAD)
@@ -75,7 +79,7 @@ def _causes(error: BaseException | None) -> Iterator[BaseException]:
 
 @contextmanager
 def tidy_stop(resend: bool = False) -> Iterator[None]:
-    """Let SIGTERM and SIGHUP unwind the block as Ctrl-C does, then exit with 128 plus the signal's number.
+    """Let SIGTERM, SIGHUP and Ctrl-Break unwind the block as Ctrl-C does, then exit with 128 + the signal.
 
     A signal that is ignored, or has a handler, is left alone. With ``resend``, the signal itself ends the
     process after the block, as it would have without this.

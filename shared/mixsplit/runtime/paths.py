@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from mixsplit.runtime.portable import folded
+
 StrPath = str | os.PathLike[str]
 
 
@@ -13,7 +15,7 @@ def file_identity(path: StrPath) -> object:
     with suppress(OSError):
         if (status := Path(path).stat()).st_ino:
             return status.st_dev, status.st_ino
-    return os.path.realpath(path)
+    return folded(os.path.realpath(path))
 
 
 Paths = StrPath | Sequence[StrPath] | None

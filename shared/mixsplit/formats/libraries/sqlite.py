@@ -15,15 +15,17 @@ from typing import Any
 import numpy as np
 
 from mixsplit.chemistry import limits
-from mixsplit.errors import InputError
+from mixsplit.errors import InputError, UnreadableInputError
 from mixsplit.formats.libraries.drafts import Draft, accessions, parse_flag
 from mixsplit.formats.libraries.peak_block import NO_PEAKS
 from mixsplit.formats.peaklist import clean_peaks
 from mixsplit.formats.text import open_file
 from mixsplit.runtime.arrays import Array
 from mixsplit.runtime.paths import StrPath
+from mixsplit.runtime.portable import sqlite_uri
 
 SQLITE_MAGIC = b"SQLite format 3\0"
+_OUT_OF_REACH = ("SQLITE_CANTOPEN", "SQLITE_BUSY", "SQLITE_IOERR_LOCK", "SQLITE_IOERR_SHM", "SQLITE_READONLY")
 _CASTS = {
     "t": "coalesce(CAST({} AS TEXT), '')",
     "r": "CAST({} AS REAL)",
@@ -84,7 +86,8 @@ def read_sqlite_library(path: StrPath) -> Iterator[Draft]:
     # Unless it is called immutable, a database in WAL mode gets files made beside it, even by a reader.
     mode = "mode=ro" if Path(f"{target}-wal").exists() else "immutable=1"
     try:
-        with closing(sqlite3.connect(f"{target.as_uri()}?{mode}", uri=True, check_same_thread=False)) as link:
+        uri = f"{sqlite_uri(target)}?{mode}"
+        with closing(sqlite3.connect(uri, uri=True, check_same_thread=False)) as link:
             link.text_factory = lambda data: data.decode(errors="replace")
             link.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, limits.MAX_RECORD_LENGTH)
             link.execute("PRAGMA trusted_schema = OFF")
@@ -97,6 +100,9 @@ def read_sqlite_library(path: StrPath) -> Iterator[Draft]:
                     yield from read(database)
                     return
     except (sqlite3.Error, UnicodeDecodeError) as error:
+        if getattr(error, "sqlite_errorname", "").startswith(_OUT_OF_REACH):
+            cause = f"cannot be read ({error}); close the programs that use it, or copy it to a local disk"
+            raise UnreadableInputError(path, cause) from error
         raise InputError(path, f"is a truncated or damaged SQLite file ({error})") from error
     raise InputError(path, "is an SQLite file, but has not the tables of a blib, dlib, elib or pqp library")
 
