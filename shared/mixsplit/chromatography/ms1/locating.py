@@ -1,0 +1,95 @@
+"""The elution peaks of identified ions, and what they teach about their run."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mixsplit.chromatography.elution import ElutionPeaks, best_of, find_peaks
+from mixsplit.chromatography.measuring import Ions
+from mixsplit.chromatography.ms1.joint_fit import amounts
+from mixsplit.chromatography.ms1.surveys import BLUR_PPM, Surveys
+from mixsplit.chromatography.ms1.traces import MassAccuracy, Traces, extract
+from mixsplit.confidence.curves import robust_spread
+from mixsplit.runtime.arrays import Floats, Ints
+from mixsplit.runtime.tables import Table, column
+
+_SAMPLE = 300
+_PROBES_PPM = (30.0, 120.0, 480.0)
+_LEAST_TOLERANCE_PPM = 6.0
+_TOLERANCE_IN_SPREADS = 5.0
+_REACH = 5.0
+"""In peak widths: how far from its identification an ion is traced."""
+_MOST_SCANS_WIDE = 100
+_POINTS_AT_ONCE = 50_000
+
+
+class Conditions(NamedTuple):
+    """How a run was measured: its mass accuracy, and its peaks' width at half height in seconds."""
+
+    accuracy: MassAccuracy
+    width: float
+
+
+@dataclass(frozen=True, eq=False)
+class Located(Table):
+    """The first and last time of each ion's peak, and its apex; NaN where it has none."""
+
+    start: Floats = column("<f8")
+    end: Floats = column("<f8")
+    apex: Floats = column("<f8")
+
+
+def learn_conditions(surveys: Surveys, identified: Ions) -> Conditions:
+    """Measure a run on a sample of its identified ions. Peaks are taken to be at least two scans wide."""
+    sample = identified.take(np.arange(0, len(identified), 1 + len(identified) // _SAMPLE))
+    cycle = surveys.cycle
+    conditions = Conditions(_mass_accuracy(surveys, sample), 6 * cycle)
+    for _ in range(3):
+        peaks = own_peaks(surveys, sample, conditions)[1]
+        if len(peaks):
+            width = np.median(peaks.width[peaks.height >= np.median(peaks.height)])
+            conditions = conditions._replace(width=float(np.clip(width, 2 * cycle, _MOST_SCANS_WIDE * cycle)))
+    return conditions
+
+
+def _mass_accuracy(surveys: Surveys, sample: Ions) -> MassAccuracy:
+    """Look at the scans around each match, ever more widely until the errors stand out from chance."""
+    window = sample.time - 3 * surveys.cycle, sample.time + 3 * surveys.cycle
+    for probe in _PROBES_PPM:
+        traces = extract(surveys, sample, window, MassAccuracy(0.0, probe))
+        errors = traces.error[:2, traces.is_own[:2].all(axis=0)].astype(np.float64)
+        if errors.size > len(sample):
+            shift = float(np.median(errors))
+            if (spread := robust_spread(errors - shift)) < probe / 4:
+                return MassAccuracy(shift, max(_TOLERANCE_IN_SPREADS * spread, _LEAST_TOLERANCE_PPM))
+    return MassAccuracy(0.0, BLUR_PPM)
+
+
+def own_peaks(surveys: Surveys, ions: Ions, conditions: Conditions) -> tuple[Traces, ElutionPeaks]:
+    """Return the peak in which each ion was identified, or else one within half a width of that time."""
+    reach = _REACH * conditions.width
+    traces = extract(surveys, ions, (ions.time - reach, ions.time + reach), conditions.accuracy)
+    peaks = find_peaks(traces.offsets, traces.time, amounts(traces), conditions.width)
+    identified = ions.time[peaks.trace]
+    gap = np.maximum(traces.time[peaks.start] - identified, identified - traces.time[peaks.stop - 1])
+    best = best_of(peaks.trace, -gap)
+    return traces, peaks.take(best[gap[best] <= conditions.width / 2])
+
+
+def locate(surveys: Surveys, ions: Ions, conditions: Conditions) -> Located:
+    """Return the peak of each ion that has a time."""
+    start, end, apex = np.full((3, len(ions)), np.nan)
+    timed = np.flatnonzero(np.isfinite(ions.time))
+    for batch in batches(len(timed), 2 * _REACH * conditions.width / surveys.cycle):
+        traces, peaks = own_peaks(surveys, ions.take(timed[batch]), conditions)
+        rows = timed[batch[peaks.trace]]
+        start[rows], end[rows], apex[rows] = traces.time[peaks.start], traces.time[peaks.stop - 1], peaks.apex
+    return Located(start, end, apex)
+
+
+def batches(count: int, points_each: float) -> Iterator[Ints]:
+    """Yield the numbers of as many ions at a time as have traces of a bounded size."""
+    step = max(1, int(_POINTS_AT_ONCE / max(points_each, 1)))
+    return (np.arange(first, min(first + step, count)) for first in range(0, count, step))
