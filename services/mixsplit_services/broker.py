@@ -117,7 +117,10 @@ class Broker:
 
     def cause(self, error: BaseException) -> str:
         """Return an error's text without the password, which a server may quote back."""
-        text = str(error).strip().rstrip(".") or type(error).__name__
+        return self.masked(str(error)).strip().rstrip(".") or type(error).__name__
+
+    def masked(self, text: str) -> str:
+        """Return a text without the password."""
         return text.replace(self.password, "***") if self.password else text
 
     def failure(self, error: BaseException) -> ExecutionError:
@@ -139,6 +142,11 @@ class Broker:
             port = f"--port {self.port}" if self.tls is None else f"--tls-port {self.port} ..."
             mend = f"check the URL (rediss:// if it speaks TLS), or start it with `redis-server {port}`"
         return ExecutionError(f"cannot reach the broker at {self} ({self.cause(error)}); {mend}")
+
+
+def is_full(error: BaseException) -> bool:
+    """Tell whether Redis refused a command for lack of memory."""
+    return isinstance(error, redis.ResponseError) and "maxmemory" in str(error)
 
 
 def _checked_tls(options: dict[str, str]) -> dict[str, str]:

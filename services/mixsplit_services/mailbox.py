@@ -1,32 +1,48 @@
-"""Where batches and replies wait in Redis.
+"""Where batches, pieces and replies wait in Redis, and the client's side of that.
 
-Celery carries only a ticket, ``CLIENT.NUMBER``. The batch lies in its client's hash, spared the base64 and
-JSON that Celery would wrap it in, and the reply goes to its client's list. Deleting a batch withdraws it:
-a worker neither starts nor answers a ticket whose batch is gone.
+Celery carries only a ticket, ``CLIENT.NUMBER``, which is good for one try. The batch's envelope lies in its
+client's hash, spared the base64 and JSON that Celery would wrap it in, and replies go to its client's list.
+Deleting an envelope withdraws its batch: a worker neither starts nor answers a ticket that has none.
 """
 
 import json
 import re
 import secrets
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, Self
 
 import redis
 
 from mixsplit_services.presence import Presence, present
 from mixsplit_services.queues import PREFIX, Queue
 
+TASK_NAME = "mixsplit.run_batch"
+MAX_DEADLINE = 1e6
 KEEP_SECONDS = 600
 """How long Redis keeps the batches, replies and tickets of a client that no longer asks after them."""
-_CLIENTS, _BATCHES, _REPLIES = (f"{PREFIX}{name}:" for name in ("client", "batches", "replies"))
+OFFSET_BYTES = 8
+"""A piece begins with its offset."""
+_CLIENTS, _BATCHES, _REPLIES, _PIECES = (
+    f"{PREFIX}{name}:" for name in ("client", "batches", "replies", "pieces")
+)
 _TICKET = re.compile(r"[0-9a-f]{32}\.[0-9]{1,18}")
-_ANSWER = """
-if redis.call('HEXISTS', KEYS[1], ARGV[1]) == 1 then
-    redis.call('RPUSH', KEYS[2], ARGV[2])
-    redis.call('EXPIRE', KEYS[2], ARGV[3])
-    redis.call('HDEL', KEYS[1], ARGV[1])
-end
-"""
+
+
+@dataclass(frozen=True)
+class Address:
+    """The keys that belong to a ticket, and the channel on which its client is present."""
+
+    batches: str
+    replies: str
+    pieces: str
+    channel: str
+
+    @classmethod
+    def of(cls, ticket: str) -> Self:
+        """Return a ticket's address."""
+        owner = _owner(ticket)
+        return cls(_BATCHES + owner, _REPLIES + owner, _PIECES + ticket, _CLIENTS + owner)
 
 
 def is_ticket(text: object) -> bool:
@@ -36,18 +52,6 @@ def is_ticket(text: object) -> bool:
 
 def _owner(ticket: str) -> str:
     return ticket.partition(".")[0]
-
-
-def fetch(client: redis.Redis, ticket: str) -> bytes | None:
-    """Return a ticket's batch, unless it has been answered or withdrawn."""
-    batch: Any = client.hget(_BATCHES + _owner(ticket), ticket)
-    return batch if isinstance(batch, bytes) else None
-
-
-def answer(client: redis.Redis, ticket: str, reply: bytes) -> None:
-    """Exchange a batch for its reply, in one step. Only the first reply to a batch counts."""
-    keys = (_BATCHES + _owner(ticket), _REPLIES + _owner(ticket))
-    client.eval(_ANSWER, len(keys), *keys, ticket, reply, KEEP_SECONDS)
 
 
 def queued(client: redis.Redis, queues: Iterable[Queue]) -> dict[str, list[tuple[Queue, bytes]]]:
@@ -79,7 +83,7 @@ def filled_queues(client: redis.Redis) -> list[Queue]:
 
 
 class Mailbox:
-    """One client's batches and replies."""
+    """One client's batches and replies. What deletes is no transaction, as a full Redis refuses those."""
 
     def __init__(self, client: redis.Redis) -> None:
         self._client, self._name = client, secrets.token_hex(16)
@@ -87,21 +91,33 @@ class Mailbox:
         self._presence = Presence(client, _CLIENTS + self._name)
         self._issued = 0
 
-    def new_ticket(self) -> str:
-        """Return a ticket that no client has used."""
+    def send(self, envelope: bytes, queue: Queue, deadline: float) -> str:
+        """Lay an envelope out, and queue and return a new ticket for it, good for ``deadline`` seconds."""
         self._issued += 1
-        return f"{self._name}.{self._issued}"
-
-    def put(self, ticket: str, batch: bytes) -> None:
-        """Lay a batch out for the worker that gets its ticket."""
+        ticket = f"{self._name}.{self._issued}"
+        # A worker reads no more of a Celery message than this, so a client need not import Celery.
+        message = {"headers": {"task": TASK_NAME, "id": ticket, "timelimit": [deadline, None]}}
         pipeline: Any = self._client.pipeline()
-        pipeline.hset(self._batches, ticket, batch).expire(self._batches, KEEP_SECONDS).execute()
+        pipeline.hset(self._batches, ticket, envelope).expire(self._batches, KEEP_SECONDS)
+        pipeline.lpush(queue.key, json.dumps(message)).expire(queue.key, KEEP_SECONDS).execute()
+        return ticket
 
-    def take(self, wait: float) -> bytes | None:
-        """Return the next reply, waiting up to ``wait`` seconds for one."""
-        popped: Any = self._client.blpop([self._replies], wait) if wait else self._client.lpop(self._replies)
-        reply = popped[1] if wait and popped else popped
-        return reply if isinstance(reply, bytes) else None
+    def send_piece(self, ticket: str, offset: int, piece: bytes) -> None:
+        """Give a ticket's worker a piece that it has asked for."""
+        pipeline: Any = self._client.pipeline()
+        pipeline.rpush(_PIECES + ticket, offset.to_bytes(OFFSET_BYTES) + piece)
+        pipeline.expire(_PIECES + ticket, KEEP_SECONDS).execute()
+
+    def take(self, wait: float) -> Iterator[bytes]:
+        """Yield the replies that are there now, after waiting up to ``wait`` seconds for the first."""
+        client: Any = self._client
+        if wait:
+            if not (popped := client.blpop([self._replies], wait)):
+                return
+            yield popped[1]
+        for _ in range(client.llen(self._replies)):
+            if reply := client.lpop(self._replies):
+                yield reply
 
     def renew(self, queues: Iterable[Queue]) -> None:
         """Show that this client is alive, and put off the expiry of what it waits for."""
@@ -114,6 +130,7 @@ class Mailbox:
     def withdraw(self, tickets: list[str]) -> None:
         """Take some batches back."""
         self._client.hdel(self._batches, *tickets)
+        self._client.delete(*(_PIECES + ticket for ticket in tickets))
 
     def sweep(self, leaving: bool = False) -> None:
         """Delete all that belongs to clients that have gone, and to this one if it is ``leaving``.
@@ -121,11 +138,15 @@ class Mailbox:
         Should a live client be taken for gone as it reconnects, it finds its batches lost and resends them.
         """
         owners = _names(self._client, _BATCHES) | _names(self._client, _REPLIES)
+        pulling = _names(self._client, _PIECES)
         tickets = queued(self._client, filled_queues(self._client))
         staying = present(self._client, _CLIENTS) - {self._name if leaving else ""}
-        pipeline: Any = self._client.pipeline()
+        pipeline: Any = self._client.pipeline(transaction=False)
         for owner in (owners | {self._name}) - staying:
             pipeline.delete(_BATCHES + owner, _REPLIES + owner)
+        for ticket in pulling:
+            if _owner(ticket) not in staying:
+                pipeline.delete(_PIECES + ticket)
         for ticket, messages in tickets.items():
             if _owner(ticket) not in staying:
                 for queue, message in messages:

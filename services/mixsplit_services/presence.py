@@ -5,7 +5,7 @@ Redis drops a subscription as its connection closes, so a killed process is know
 
 import json
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import redis
@@ -16,6 +16,8 @@ BEAT_SECONDS = 1.0
 SILENCE_SECONDS = 15
 """A worker that is still connected, but has not renewed its card for this long, counts as gone."""
 _WORKERS = f"{PREFIX}worker:"
+# A full Redis lets a script add to it once the script has deleted something.
+_POST = "redis.call('DEL', KEYS[1]) redis.call('SET', KEYS[1], ARGV[1], 'EX', ARGV[2])"
 
 
 class Presence:
@@ -48,6 +50,17 @@ def present(client: redis.Redis, prefix: str) -> set[str]:
 
 
 @dataclass(frozen=True)
+class Throughput:
+    """What a worker has done since its start; its rates, and the share of its threads at work, of late."""
+
+    tasks_done: int = 0
+    spectra_done: int = 0
+    tasks_per_second: float = 0.0
+    spectra_per_second: float = 0.0
+    busy_share: float = 0.0
+
+
+@dataclass(frozen=True)
 class Card:
     """What a worker says of itself at each beat. ``tickets`` are those that it is working on."""
 
@@ -55,6 +68,7 @@ class Card:
     threads: int
     queues: tuple[Queue, ...]
     tickets: tuple[str, ...] = ()
+    throughput: Throughput = field(default_factory=Throughput)
 
     @property
     def key(self) -> str:
@@ -64,7 +78,7 @@ class Card:
     def post(self, client: redis.Redis) -> None:
         """Put the card up for `SILENCE_SECONDS`."""
         fields = {**vars(self), "queues": [queue.name for queue in self.queues]}
-        client.set(self.key, json.dumps(fields), ex=SILENCE_SECONDS)
+        client.eval(_POST, 1, self.key, json.dumps(fields, default=vars), SILENCE_SECONDS)
 
     @classmethod
     def parse(cls, text: bytes | None) -> Self | None:
@@ -73,9 +87,13 @@ class Card:
             fields = json.loads(text or b"")
             queues = tuple(queue for queue in map(Queue.parse, fields["queues"]) if queue)
             tickets = tuple(map(str, fields["tickets"]))
-            return cls(str(fields["name"]), int(fields["threads"]), queues, tickets) if queues else None
+            figures = dict(fields.get("throughput", {}))
+            zeros = vars(Throughput()).items()
+            throughput = Throughput(**{name: type(zero)(figures.get(name, 0)) for name, zero in zeros})
+            card = cls(str(fields["name"]), int(fields["threads"]), queues, tickets, throughput)
         except (ValueError, KeyError, TypeError, OverflowError):
             return None
+        return card if queues else None
 
 
 def live_workers(client: redis.Redis) -> list[Card]:

@@ -1,5 +1,7 @@
 """What a pool looks like: its workers, which shards they cover, and how much work waits."""
 
+import logging
+import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,8 +12,10 @@ from mixsplit.errors import ExecutionError
 from mixsplit.runtime.tasks import Sharded
 from mixsplit_services.broker import CONNECT_SECONDS, Broker
 from mixsplit_services.mailbox import filled_queues
-from mixsplit_services.presence import Card, live_workers, unserved
+from mixsplit_services.presence import BEAT_SECONDS, Card, Throughput, live_workers, unserved
 from mixsplit_services.queues import ANY, RELEASE, Queue, shard_queues
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -26,9 +30,9 @@ class Status:
         """Return the number of workers that take from a queue."""
         return sum(queue in worker.queues for worker in self.workers)
 
-    def require(self, library: Sharded) -> None:
-        """Raise ExecutionError unless each shard of a library has a worker."""
-        if missing := unserved(shard_queues(library), self.workers):
+    def require(self, library: Sharded | None) -> None:
+        """Raise ExecutionError unless each shard of a library has a worker, or without one, any is there."""
+        if missing := unserved(shard_queues(library) if library else [ANY], self.workers):
             raise ExecutionError(explain_unserved(missing, self.workers, self.broker))
 
     def record(self) -> dict[str, Any]:
@@ -40,7 +44,8 @@ class Status:
                 "threads": worker.threads,
                 "running": len(worker.tickets),
                 "library": worker.queues[-1].library or None,
-                "shards": [queue.shard for queue in worker.queues if queue.library],
+                "shards": [queue.shard for queue in worker.queues if queue.is_shard],
+                **vars(worker.throughput),
             }
             for worker in self.workers
         ]
@@ -48,7 +53,8 @@ class Status:
             {
                 "release": queue.release,
                 "library": queue.library or None,
-                "shard": queue.shard if queue.library else None,
+                "shard": queue.shard if queue.is_shard else None,
+                "whole": queue.is_whole,
                 "shard_count": queue.shard_count or None,
                 "workers": self.serving(queue),
                 "waiting": depth,
@@ -60,14 +66,17 @@ class Status:
     def lines(self) -> list[str]:
         """Return the status as text."""
         lines = [f"Broker {self.broker}: {_count(len(self.workers), 'worker')}"]
-        lines += [f"  {card.name}: {describe(card)}; {len(card.tickets)} running" for card in self.workers]
+        for card in self.workers:
+            lines += [f"  {card.name}: {describe(card)}; {len(card.tickets)} running"]
+            lines += [f"    {_pace(card.throughput)}"]
         for queues in _by_library(self.depths):
-            first, missing = queues[0], unserved(queues, self.workers)
-            covered = f"{len(queues) - len(missing)} of {_count(len(queues), 'shard')} covered"
+            shards = [queue for queue in queues if not queue.is_whole]
+            first, missing = queues[0], unserved(shards, self.workers)
+            covered = f"{len(shards) - len(missing)} of {_count(len(shards), 'shard')} covered"
             title = f"Library {first.library}: {covered}" if first.library else "Tasks without a shard"
             lines += ["", title + _release(first), "  shard  workers  waiting"]
             for queue in queues:
-                shard = queue.shard if queue.library else "-"
+                shard = queue.shard if queue.is_shard else "all" if queue.is_whole else "-"
                 lines.append(f"  {shard:>5}  {self.serving(queue):>7}  {self.depths[queue]:>7}")
             if missing:
                 lines.append(
@@ -85,7 +94,8 @@ def read_status(broker: Broker, library: Sharded | None = None) -> Status:
             seen = {ANY, *filled_queues(client), *(shard_queues(library) if library else ())}
             seen.update(*(worker.queues for worker in workers))
             firsts = {replace(queue, shard=0) for queue in seen}
-            queues = sorted(replace(q, shard=shard) for q in firsts for shard in range(q.shard_count or 1))
+            shards = {replace(q, shard=shard) for q in firsts for shard in range(q.shard_count or 1)}
+            queues = sorted(seen | shards)
             pipeline = client.pipeline(transaction=False)
             for queue in queues:
                 pipeline.llen(queue.key)
@@ -94,9 +104,25 @@ def read_status(broker: Broker, library: Sharded | None = None) -> Status:
         raise broker.failure(error) from None
 
 
+def await_status(broker: Broker, library: Sharded | None, seconds: float) -> Status:
+    """Return the status once the broker answers and `Status.require` is met, or after ``seconds``."""
+    give_up, told = time.monotonic() + seconds, ""
+    while time.monotonic() < give_up:
+        try:
+            status = read_status(broker, library)
+            status.require(library)
+        except ExecutionError as error:
+            if str(error) != told:
+                log.info("Waiting: %s.", told := str(error))
+            time.sleep(BEAT_SECONDS / 2)
+        else:
+            return status
+    return read_status(broker, library)
+
+
 def describe(worker: Card) -> str:
     """Say what a worker serves."""
-    sharded = [queue for queue in worker.queues if queue.library]
+    sharded = [queue for queue in worker.queues if queue.is_shard]
     held = _what(sharded) if sharded else "no library"
     return f"{held}, {_count(worker.threads, 'thread')}{_release(worker.queues[0])}"
 
@@ -104,6 +130,8 @@ def describe(worker: Card) -> str:
 def explain_unserved(missing: Sequence[Queue], workers: Sequence[Card], broker: Broker) -> str:
     """Say which queues have no worker, why the workers at hand will not do, and how to start one."""
     missing = _by_library(missing)[0]
+    if missing[0].is_whole:
+        return _explain_no_whole(missing[0], workers, broker)
     wanted, others = missing[0], {queue for worker in workers for queue in worker.queues}
     ours = {queue for queue in others if queue.release == RELEASE and queue.library and wanted.library}
     counts = {queue.shard_count for queue in ours if queue.library == wanted.library}
@@ -118,6 +146,21 @@ def explain_unserved(missing: Sequence[Queue], workers: Sequence[Card], broker: 
     else:
         why = ""
     return f"no worker serves {_what(missing)}{why}; start one with `{_mend(missing, broker)}`"
+
+
+def _explain_no_whole(whole: Queue, workers: Sequence[Card], broker: Broker) -> str:
+    shards = [replace(whole, shard=shard) for shard in range(whole.shard_count)]
+    problem = f"no worker holds all of library {whole.library}, as the runs under way need"
+    mend = f"start one with `mixsplit worker --library LIBRARY --broker {broker.template()}`"
+    if unserved(shards, workers):
+        return f"{problem}; {mend}"
+    return f"{problem}; {mend}, or search again, which will use the workers that still cover its shards"
+
+
+def _pace(done: Throughput) -> str:
+    rates = f"{done.tasks_per_second:.2f} tasks/s, {done.spectra_per_second:,.0f} spectra/s"
+    totals = f"{_count(done.tasks_done, 'task')}, {done.spectra_done:,} spectra"
+    return f"last minute: {rates}, {done.busy_share:.0%} busy; in all: {totals}"
 
 
 def _by_library(queues: Iterable[Queue]) -> list[list[Queue]]:

@@ -8,7 +8,8 @@ import pytest
 
 from mixsplit.errors import ExecutionError
 from mixsplit.runtime.tasks import Task
-from mixsplit_services import WorkerPool, dispatcher
+from mixsplit_services import WorkerPool
+from mixsplit_services.client import dispatcher
 from mixsplit_services.presence import Card, Presence
 from mixsplit_services.queues import ANY, Queue
 from tests.cluster import wait_for

@@ -7,14 +7,16 @@ import numpy as np
 import pytest
 
 from mixsplit.errors import ExecutionError
+from mixsplit.runtime.messages import pack
 from mixsplit.runtime.tasks import Task
-from mixsplit_services import WorkerPool, dispatcher
-from mixsplit_services.app import App, TicketSender
+from mixsplit_services import WorkerPool
 from mixsplit_services.broker import Broker
+from mixsplit_services.client import dispatcher
 from mixsplit_services.mailbox import Mailbox
 from mixsplit_services.queues import ANY, Queue
 from mixsplit_services.status import read_status
-from mixsplit_services.wire import pack, pack_task, unpack_reply
+from mixsplit_services.wire import LEAST_PIECE, pack_envelope, pack_task, unpack_reply
+from mixsplit_services.worker.celery_app import App
 from tests.cluster import MIXSPLIT, Cluster, wait_for
 from tests.services import toy
 from tests.support import run
@@ -69,7 +71,7 @@ def test_a_large_message_makes_the_round_trip(pool):
 
 @pytest.mark.parametrize(("size", "most"), [(1, 8), (2**17, 3)])
 def test_tasks_are_drawn_a_bounded_way_ahead(pool, monkeypatch, size, most):
-    monkeypatch.setattr("mixsplit_services.pool.AHEAD_BYTES", 2**20)
+    monkeypatch.setattr("mixsplit_services.client.pool.AHEAD_BYTES", 2**20)
     drawn = []
     tasks = (drawn.append(n) or Task("toy", {"value": bytes([n]) * size}) for n in range(40))
     assert max(len(drawn) - done for done, _ in enumerate(pool.map(tasks))) == most
@@ -153,21 +155,21 @@ def test_workers_with_another_library_never_answer(pool, monkeypatch, library, t
     [
         (b"\xc1", "malformed"),
         (pack({"kind": "toy"}), "it is not a batch"),
-        (pack({"queue": ANY.name, "kind": "toy", "message": {}, "library": "x.mixlib"}), "it is not a batch"),
+        (
+            pack({"queue": ANY.name, "kind": "toy", "message": {}, "file": None, "library": "x.mixlib"}),
+            "it is not a batch",
+        ),
         (pack_task(Task("os:getcwd", {}), ANY), "unknown kind of task"),
         (pack_task(Task("toy", {}), Queue(release="0.0.1/p0")), "for another version, library or shard"),
         (pack_task(Task("toy", {}), Queue("other", 2, 0)), "for another version, library or shard"),
     ],
 )
 def test_workers_refuse_batches_that_are_not_theirs(cluster, batch, told):
-    mailbox, sender = Mailbox(cluster.client), TicketSender(Broker.parse(cluster.url))
-    ticket = mailbox.new_ticket()
-    mailbox.put(ticket, batch)
-    sender.send(ticket, ANY, 60)
-    reply = unpack_reply(mailbox.take(20))
-    sender.close()
-    assert (reply.ticket, reply.ending) == (ticket, "refused")
-    assert told in reply.body.decode()
+    mailbox = Mailbox(cluster.client)
+    ticket = mailbox.send(pack_envelope(batch, LEAST_PIECE, 1), ANY, 60)
+    (reply,) = map(unpack_reply, mailbox.take(20))
+    assert (reply.ticket, reply.kind) == (ticket, "refused")
+    assert told in reply.text
 
 
 def test_workers_outlive_malformed_tickets(cluster, pool):
@@ -187,10 +189,8 @@ def test_workers_outlive_malformed_tickets(cluster, pool):
 
 def test_status_shows_workers_coverage_and_depth(cluster):
     lonely, mailbox = Queue("def", 3, 1), Mailbox(cluster.client)
-    sender = TicketSender(Broker.parse(cluster.url))
     for _ in range(2):
-        sender.send(mailbox.new_ticket(), lonely, 60)
-    sender.close()
+        mailbox.send(b"", lonely, 60)
     wait_for(lambda: not any(card.tickets for card in read_status(Broker.parse(cluster.url)).workers), "rest")
     text = run(MIXSPLIT, "status", "--broker", cluster.url).stdout
     record = json.loads(run(MIXSPLIT, "status", "--json", env={"MIXSPLIT_BROKER": cluster.url}).stdout)

@@ -43,6 +43,7 @@ class Site:
     def start_worker(self, name):
         shards = ",".join(map(str, LAYOUTS[name][1]))
         options = ("--library", self.folder / name, "--shards", shards)
+        options += ("--data", self.folder) if name == "high" else ()
         self.workers[name] = self.cluster.start_worker(*options, wait=False)
 
     def journal(self):
@@ -77,11 +78,17 @@ class Site:
         process.suspend()
         client = self.start_search(output, window)
 
-        def under_way():
+        def held():
             assert client.running, client.output
-            return self.journal() and self.cluster.card(self.workers["high"]).tickets
+            return self.cluster.card(self.workers["high"]).tickets
 
-        wait_for(under_way, "one batch to be finished and another to be held")
+        if wait_for(held, "a task to be held")[0].endswith(".1"):  # the reading of the run, which must end
+            client.signal(signal.SIGSTOP)
+            process.resume()
+            wait_for(lambda: not held(), "the run to be read")
+            process.suspend()
+            client.signal(signal.SIGCONT)
+        wait_for(lambda: held() and self.journal(), "one batch to be finished and another to be held")
         return client, process
 
 

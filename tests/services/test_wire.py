@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 from mixsplit.errors import ExecutionError
+from mixsplit.runtime.messages import pack, unpack
 from mixsplit.runtime.tasks import Task
 from mixsplit_services import wire
 from mixsplit_services.queues import ANY, Queue
-from mixsplit_services.wire import Reply, pack, pack_reply, pack_task, unpack, unpack_reply, unpack_task
+from mixsplit_services.wire import Reply, pack_reply, pack_task, unpack_reply, unpack_task
 
 NUMBERS = arrays.boolean_dtypes() | arrays.integer_dtypes() | arrays.unsigned_integer_dtypes()
 ARRAYS = arrays.arrays(NUMBERS | arrays.floating_dtypes(), arrays.array_shapes(min_dims=0, min_side=0))
@@ -40,12 +41,12 @@ def test_what_cannot_travel_is_refused_by_the_sender(value):
 
 
 def test_size_is_limited_at_both_ends(monkeypatch):
-    data = pack({"a": bytes(100)})
+    envelope = wire.pack_envelope(bytes(101), wire.LEAST_PIECE, 1)
     monkeypatch.setattr(wire, "MAX_BYTES", 100)
     with pytest.raises(ExecutionError, match="the limit is 100"):
-        pack({"a": bytes(100)})
-    with pytest.raises(ExecutionError, match="too large"):
-        unpack(data)
+        wire.pack_bounded({"a": bytes(100)})
+    with pytest.raises(ExecutionError, match="malformed"):
+        wire.unpack_envelope(envelope)
 
 
 def array(code, shape, content, extension=1):
@@ -85,7 +86,7 @@ def test_damage_gives_a_task_or_a_clean_error(data):
     batch = bytearray(pack_task(Task("toy", {"a": np.arange(3), "b": [1.5, "x"]}), ANY))
     batch[data.draw(st.integers(0, len(batch) - 1))] = data.draw(st.integers(0, 255))
     with suppress(ExecutionError):
-        assert unpack_task(bytes(batch), [ANY]).shard is None
+        assert unpack_task(bytes(batch), [ANY])[0].shard is None
 
 
 def test_a_batch_depends_on_its_queue_and_not_on_its_label():

@@ -77,7 +77,7 @@ def main():
     from mixsplit_plugin.console import show_log
     from mixsplit_services import WorkerPool
     from mixsplit_services.broker import Broker
-    from mixsplit_services.worker import serve
+    from mixsplit_services.worker.serving import serve
 
     parser = argparse.ArgumentParser()
     parser.add_argument("words", nargs="+")

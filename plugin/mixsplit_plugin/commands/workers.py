@@ -1,11 +1,12 @@
 """``mixsplit worker`` and ``mixsplit status``."""
 
 import json
+import os
 from pathlib import Path
 
 import click
 
-from mixsplit.errors import SettingsError
+from mixsplit.errors import ExecutionError, SettingsError
 from mixsplit.runtime.progress import silent
 from mixsplit.settings import LibrarySettings
 from mixsplit_plugin.command import BROKER_VARIABLE
@@ -46,29 +47,37 @@ _broker_option = click.option(
     "that need none, such as align's.",
 )
 @click.option("--shards", default="all", show_default=True, metavar="all|0,2", help="The shards to serve.")
+@click.option(
+    "--data",
+    type=PATH,
+    metavar="DIR",
+    help="Read a search's runs from below this folder, and nowhere else. Otherwise they come through Redis.",
+)
 @_broker_option
 @click.option(
-    "--threads", type=click.IntRange(0, 4096), default=0, help="Batches to do at once; 0 means one per core."
+    "--threads", type=click.IntRange(0, 4096), default=0, help="Tasks to do at once; 0 means one per core."
 )
-def worker(paths: tuple[Path, ...], shards: str, url: str, threads: int) -> None:
-    """Do the batches that searches send to a broker, until stopped with SIGTERM or Ctrl-C."""
+def worker(paths: tuple[Path, ...], shards: str, data: Path | None, url: str, threads: int) -> None:
+    """Do the tasks that searches send to a broker, until stopped with SIGTERM or Ctrl-C."""
     from mixsplit_services.broker import Broker
 
+    if not hasattr(os, "fork"):
+        raise ExecutionError("a worker needs Linux or macOS; on Windows, run it in WSL or a container")
     if not paths and shards not in ("all", "none"):
         raise SettingsError("--shards needs --library")
     broker = Broker.parse(url)
     broker.probe()
 
-    from mixsplit_services.worker import serve
+    from mixsplit_services.worker.serving import serve
 
     if not paths:
-        serve(broker, None, [], threads)
+        serve(broker, None, [], threads, data)
         return
 
     from mixsplit.library.sources import library_for_search
 
     with library_for_search(list(paths), LibrarySettings(), silent) as library:
-        serve(broker, library, parse_shards(shards, library.shard_count), threads)
+        serve(broker, library, parse_shards(shards, library.shard_count), threads, data)
 
 
 @click.command(cls=_BrokerCommand)
@@ -80,18 +89,25 @@ def worker(paths: tuple[Path, ...], shards: str, url: str, threads: int) -> None
     metavar="FILE",
     help="A built library or its manifest: exit with status 1 unless each of its shards has a worker.",
 )
+@click.option(
+    "--wait",
+    type=click.IntRange(0, 10**6),
+    default=0,
+    metavar="SECONDS",
+    help="Wait up to this long for the broker and for those workers; without --library, for any worker.",
+)
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-def status(url: str, path: Path | None, as_json: bool) -> None:
-    """Show a broker's workers, the shards that they cover, and the batches that wait."""
+def status(url: str, path: Path | None, wait: int, as_json: bool) -> None:
+    """Show a broker's workers, their throughput, the shards that they cover, and the tasks that wait."""
     from mixsplit_services.broker import Broker
-    from mixsplit_services.status import read_status
+    from mixsplit_services.status import await_status
 
     broker, library = Broker.parse(url), None
     if path:
         from mixsplit.library.store import open_library
 
         library = open_library(path)
-    found = read_status(broker, library)
+    found = await_status(broker, library, wait)
     click.echo(json.dumps(found.record(), indent=2) if as_json else "\n".join(map(one_line, found.lines())))
-    if library:
+    if library or wait:
         found.require(library)

@@ -27,6 +27,7 @@ class Journal:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._used: set[Path] = set()
+        self._own: set[Path] = set()
         self._written = 0
         self._full = False
         for path in folder.glob(f"*{_SUFFIX}"):
@@ -39,7 +40,9 @@ class Journal:
         return self._folder / (hashlib.sha256(batch).hexdigest() + _SUFFIX)
 
     def read(self, place: Path) -> bytes | None:
-        """Return a result, unless it is absent or was cut short."""
+        """Return a result, unless it is absent, was cut short, or was filed by this very search."""
+        if place in self._own:
+            return None
         try:
             content = place.read_bytes()
         except OSError:
@@ -50,7 +53,7 @@ class Journal:
         self._used.add(place)
         return result
 
-    def write(self, place: Path, result: bytes) -> None:
+    def write(self, place: Path, result: bytes | memoryview) -> None:
         """File a result."""
         if self._full:
             return
@@ -59,6 +62,7 @@ class Journal:
             if self._written > MAX_BYTES or shutil.disk_usage(self._folder).free < _SPARE_BYTES:
                 raise OSError(errno.ENOSPC, "it is full")
             self._used.add(place)
+            self._own.add(place)
             with place.open("wb") as file:
                 file.writelines([_checksum(result), result])
         except OSError as error:
@@ -73,5 +77,5 @@ class Journal:
                 self._used.pop().unlink()
 
 
-def _checksum(result: bytes) -> bytes:
+def _checksum(result: bytes | memoryview) -> bytes:
     return zlib.crc32(result).to_bytes(4, "little")

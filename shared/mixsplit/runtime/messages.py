@@ -30,7 +30,7 @@ def pack(message: Message) -> bytes:
     return data
 
 
-def unpack(data: bytes) -> Message:
+def unpack(data: bytes | memoryview) -> Message:
     """Undo `pack`. Arrays come back aligned and writable, as kernels are compiled for."""
     try:
         message = msgpack.unpackb(data, ext_hook=_unpack_array)

@@ -43,5 +43,11 @@ def test_a_full_journal_warns_once_and_keeps_what_it_has(tmp_path, monkeypatch):
     places = [journal.place(bytes([n])) for n in range(3)]
     for place in places:
         journal.write(place, b"result")
-    assert [journal.read(place) for place in places] == [b"result", None, None]
+    assert [Journal(tmp_path).read(place) for place in places] == [b"result", None, None]
     assert len(warnings) == 1
+
+
+def test_a_search_does_not_resume_from_itself(tmp_path):
+    journal = Journal(tmp_path)
+    journal.write(place := journal.place(b"batch"), b"result")
+    assert journal.read(place) is None

@@ -1,4 +1,4 @@
-"""The Celery app that both clients and workers use.
+"""The Celery app that workers run.
 
 Celery queues the tickets and supervises a worker's processes. It never delivers a ticket twice, and keeps
 no results: its own redelivery misses some losses and loops on a batch that kills its process, so every
@@ -14,17 +14,12 @@ from typing import Any
 import celery
 import kombu
 import msgpack
-import redis
-from kombu.exceptions import OperationalError
 from kombu.transport import redis as redis_transport
 
 from mixsplit_services.broker import CONNECT_SECONDS, Broker
-from mixsplit_services.mailbox import is_ticket
+from mixsplit_services.mailbox import MAX_DEADLINE, TASK_NAME, is_ticket
 from mixsplit_services.queues import PREFIX, Queue
 
-TASK_NAME = "mixsplit.run_batch"
-BROKER_ERRORS = (redis.RedisError, OperationalError)
-MAX_DEADLINE = 1e6
 _NO_ARGUMENTS = base64.b64encode(msgpack.packb([[], {}, {}])).decode()
 log = logging.getLogger(__name__)
 
@@ -32,7 +27,6 @@ _SETTINGS = {
     "task_serializer": "msgpack",
     "accept_content": ["msgpack"],
     "task_ignore_result": True,
-    "task_publish_retry": False,
     # A worker holds no more tickets than it has processes, so that others get their share.
     "task_acks_late": True,
     "worker_prefetch_multiplier": 1,
@@ -98,7 +92,7 @@ def _clean_ticket(message: Any, queue: str) -> dict[str, Any]:
 class App(celery.Celery):  # type: ignore[misc]
     """Celery on one broker. Its configuration holds no URL, so no CELERY_* variable can redirect it."""
 
-    def __init__(self, broker: Broker, queues: Iterable[Queue] = ()) -> None:
+    def __init__(self, broker: Broker, queues: Iterable[Queue]) -> None:
         super().__init__("mixsplit", backend="disabled", set_as_current=False, fixups=[])
         self.broker = broker
         self.conf.update(_SETTINGS, task_queues=[_celery_queue(queue) for queue in queues])
@@ -123,35 +117,3 @@ class App(celery.Celery):  # type: ignore[misc]
 def _celery_queue(queue: Queue) -> Any:
     # Sent straight to its list, a ticket needs no bindings, which a restart of Redis would lose.
     return kombu.Queue(queue.name, kombu.Exchange(""), routing_key=queue.name, no_declare=True)
-
-
-class TicketSender:
-    """A client's connection to the queues."""
-
-    def __init__(self, broker: Broker) -> None:
-        self._app = App(broker)
-        self._connection: Any = None
-
-    def send(self, ticket: str, queue: Queue, deadline: float) -> None:
-        """Queue a ticket; its worker gives up on the batch after ``deadline`` seconds."""
-        try:
-            if self._connection is None:
-                self._connection = self._app.connection_for_write()
-                self._connection.ensure_connection(max_retries=0)
-            self._app.send_task(
-                TASK_NAME,
-                task_id=ticket,
-                queue=_celery_queue(queue),
-                time_limit=deadline,
-                ignore_result=True,
-                connection=self._connection,
-            )
-        except BROKER_ERRORS:
-            self.close()
-            raise
-
-    def close(self) -> None:
-        """Disconnect; the next ticket connects again."""
-        connection, self._connection = self._connection, None
-        if connection is not None:
-            connection.release()

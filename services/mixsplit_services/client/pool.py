@@ -9,17 +9,18 @@ from typing import Self
 from mixsplit.errors import ExecutionError, SettingsError
 from mixsplit.runtime.folders import cache_folder
 from mixsplit.runtime.journal import Journal
-from mixsplit.runtime.messages import Message
+from mixsplit.runtime.messages import Message, unpack
 from mixsplit.runtime.tasks import Sharded, Task
-from mixsplit_services.app import MAX_DEADLINE
 from mixsplit_services.broker import Broker
-from mixsplit_services.dispatcher import Dispatcher, Order
-from mixsplit_services.queues import ANY, Queue, queue_of, shard_queues
-from mixsplit_services.wire import pack_task, unpack
+from mixsplit_services.client.dispatcher import Dispatcher
+from mixsplit_services.client.orders import Order
+from mixsplit_services.mailbox import MAX_DEADLINE
+from mixsplit_services.queues import ANY, Queue, queue_of, shard_queues, whole_queue
 
 AHEAD_PER_THREAD = 4
+RUNS_PER_THREAD = 2
 AHEAD_BYTES = 512 * 2**20
-"""About the most that one `WorkerPool.map` has in flight, in batches and results."""
+"""About the most that one `WorkerPool.map` holds in memory, in batches and results."""
 log = logging.getLogger(__name__)
 
 
@@ -36,7 +37,7 @@ class WorkerPool:
     patience
         Seconds to wait, in mid-search, for the broker or a shard's last worker to come back.
     batch_deadline
-        Seconds that a worker may spend on one batch, compiling included.
+        Seconds that a worker may spend on one batch, compiling included, and on each 50 MB of a run.
 
     Examples
     --------
@@ -87,37 +88,48 @@ class WorkerPool:
             self._checked |= queues
 
     def whole_tasks(self, library: Sharded) -> int:
-        """Return how many tasks that need the whole library to run at once."""
-        return 0
+        """Return the threads of the workers that hold every shard; 0 if most of the library's hold fewer."""
+        self.check(library)
+        whole = self._dispatcher.threads({whole_queue(library)})
+        return whole if 2 * whole >= self._dispatcher.threads(set(shard_queues(library))) else 0
 
     def map(self, tasks: Iterable[Task], library: Sharded | None = None, ahead: int = 0) -> Iterator[Message]:
-        """Yield each task's result in order, with a few batches in flight for each worker's thread."""
+        """Yield each task's result in order, with a few tasks in flight for each worker's thread.
+
+        If ``ahead`` is set, at most that many are drawn beyond the one whose result is next.
+        """
         self.check(library)
         dispatcher = self._dispatcher
         flying: deque[Order] = deque()
         queues: set[Queue] = set()
         heaviest_batch = heaviest_result = 0
 
-        def room() -> int:
+        def room(latest: Order) -> int:
             threads = dispatcher.threads(queues)
-            # Until the size of a result is known, send little more than can be worked on.
-            wanted = AHEAD_PER_THREAD * threads if heaviest_result else threads + 1
-            return max(min(wanted, AHEAD_BYTES // (heaviest_batch + heaviest_result)), 2)
+            if latest.place is None:  # a run, whose result waits on disk
+                wanted, weight = RUNS_PER_THREAD * threads + 1, heaviest_batch
+            else:
+                # Until the size of a result is known, send little more than can be worked on.
+                wanted = AHEAD_PER_THREAD * threads if heaviest_result else threads + 1
+                weight = heaviest_batch + heaviest_result
+            return max(min(wanted, AHEAD_BYTES // weight, ahead + 1 if ahead else wanted), 2)
+
+        def next_result() -> Message:
+            nonlocal heaviest_result
+            result = dispatcher.result(flying[0])
+            heaviest_result = max(heaviest_result, len(result))
+            flying.popleft()
+            return unpack(result)
 
         try:
             for number, task in enumerate(tasks, 1):
                 queues.add(queue := queue_of(task, library))
-                batch = pack_task(task, queue)
-                heaviest_batch = max(heaviest_batch, len(batch))
-                flying.append(dispatcher.submit(queue, batch, task.label or f"{task.kind} task {number}"))
-                while len(flying) >= room():
-                    result = dispatcher.result(flying[0])
-                    heaviest_result = max(heaviest_result, len(result))
-                    flying.popleft()
-                    yield unpack(result)
+                flying.append(order := dispatcher.prepare(task, queue, f"{task.kind} task {number}"))
+                heaviest_batch = max(heaviest_batch, len(order.batch))
+                dispatcher.submit(order)
+                while len(flying) >= room(order):
+                    yield next_result()
             while flying:
-                result = dispatcher.result(flying[0])
-                flying.popleft()
-                yield unpack(result)
+                yield next_result()
         finally:
             dispatcher.withdraw(flying)

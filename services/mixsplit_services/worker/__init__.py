@@ -1,0 +1,1 @@
+"""A worker's side of the broker: taking tickets, finding their files, and answering."""
