@@ -34,6 +34,11 @@ COMPONENT = np.dtype(
         ("coverage", "<f4"),
         ("longest_ladder", "<f4"),
         ("weaker_series", "<f4"),
+        # Signs that a relative is there in its place; 0 for a hopeless match.
+        ("changed_residue", "<f4"),  # evidence gained without the ions that hold its least supported residue
+        ("changed_charge", "<f4"),  # evidence gained without its multiply charged ions
+        ("shifted_series", "<f4"),  # surprise gained by moving the ions that hold some residue
+        ("unlisted_ions", "<f4"),  # the part of its b and y ions' weight that its entry does not list
         # The fit of all components together.
         ("cosine", "<f4"),
         ("gain", "<f4"),

@@ -16,6 +16,7 @@ from mixsplit.engine.mixture.claims import Claimant, claim_ions, claim_library_p
 from mixsplit.engine.mixture.describe import describe_ladder, describe_peaks
 from mixsplit.engine.mixture.evidence import (
     DETECTED,
+    ION_SITES,
     PREDICTED_DETECTED,
     PREDICTED_SPREAD,
     Candidate,
@@ -27,6 +28,7 @@ from mixsplit.engine.mixture.evidence import (
 )
 from mixsplit.engine.mixture.matching import Matches
 from mixsplit.engine.mixture.pairs import same_peptide
+from mixsplit.engine.mixture.relatives import Sites, describe_relatives
 from mixsplit.engine.parameters import Parameters
 from mixsplit.library.entries import Entries, Fragments, Sequences
 from mixsplit.runtime.arrays import Array, Bools, Floats, Floats32, Ints
@@ -78,6 +80,7 @@ class _Round(NamedTuple):
     scores: Floats
     weighed: Array
     prefixes: Floats
+    steps: Floats
     residual: Residual
 
 
@@ -103,6 +106,7 @@ def choose_components(
         np.empty(CONTENDERS + 2),
         np.empty(CONTENDERS + 2, _WEIGHED),
         np.empty(MAX_PEPTIDE_LENGTH + 1),
+        np.empty(2 * ION_SITES),
         empty_residual(np.diff(queries.offsets).max(initial=0)),
     )
     entries = _Pool(
@@ -230,6 +234,7 @@ def _record(query: Queries, pool: _Pool, slots: _Slots, owners: Array, room: _Ro
     claim_library_peaks(query, candidate, scale, claimant)
     if len(residues) and len(weight):
         claim_ions(query, prefixes, charge, scale + 2 * np.log(weight[0]), claimant)
+        describe_relatives(query, room.residual, candidate, Sites(prefixes, room.steps), owners, component)
 
 
 @lean

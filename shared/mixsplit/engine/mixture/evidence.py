@@ -6,14 +6,14 @@ it is not, peaks fall there by chance. A strong peak that is missing counts agai
 one costs nothing, which is what lets a faint peptide through.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mixsplit.chemistry.fragments import ion_parts
 from mixsplit.library.entries import MAX_ENTRY_PEAKS
-from mixsplit.runtime.arrays import Array, Floats32
-from mixsplit.runtime.compiled import as_bool, as_int, lean
+from mixsplit.runtime.arrays import Array, Floats, Floats32
+from mixsplit.runtime.compiled import as_bool, as_int, inlined, lean
 from mixsplit.runtime.vectors import quick_log
 from mixsplit.spectra.queries import NO_PEAK, Queries, rank_peaks
 
@@ -30,7 +30,9 @@ _RELATIVE_DETECTED, _RELATIVE_LOOSENESS = 0.5, 1.6
 _MOST_ODDS = 2e4
 _STEEPNESS = 1.6
 """The logistic curve of this steepness is close to the normal distribution function."""
-_TERM = np.dtype([("height", "f8"), ("detected", "f8"), ("ratio", "f8"), ("odds", "f8")])
+_TERM = np.dtype([("height", "f8"), ("detected", "f8"), ("ratio", "f8"), ("odds", "f8"), ("ion", "i8")])
+ION_SITES = 256
+"""An ion's code has room for this many places in a peptide."""
 _LEVEL_REACH = 0.6
 _SCALE_STEPS = (0.0, -0.5, -1.1, -1.9)
 _T3_WIDTH = np.pi * np.sqrt(3) / 2
@@ -125,7 +127,7 @@ def _gather_terms(query: Queries, residual: Residual, candidate: Candidate) -> t
             term, expected = residual.terms[count], np.float32(2) * quick_log(weight[theirs])
             term["height"] = np.exp(np.float32(_STEEPNESS / spread) * expected)
             term["detected"] = detected * (1 - _WEAK_PEAK_LOSS * max(1 - weight[theirs] / weight[0], 0))
-            term["ratio"] = term["odds"] = 0.0
+            term["ratio"], term["odds"], term["ion"] = 0.0, 0.0, ions[theirs]
             if is_match:
                 _, _, loss, _, isotope = ion_parts(as_int(ions[theirs]))
                 chance = _chance(query, residual.level, as_int(ours))
@@ -139,22 +141,32 @@ def _gather_terms(query: Queries, residual: Residual, candidate: Candidate) -> t
     return count, ratio_sum / pull_sum if pull_sum > 0 else np.nan
 
 
+@inlined
+def _factor(term: Any, scale: float, lift: float, spread: float, is_relative: bool) -> float:
+    """Return one peak's likelihood ratio: P(missed) + P(found) * odds * t3(deviation)."""
+    narrowness = 1 / _RELATIVE_LOOSENESS if is_relative else 1.0
+    detected, height = _RELATIVE_DETECTED if is_relative else term["detected"], term["height"] * lift
+    tail = (3 + ((term["ratio"] - scale) * (narrowness / spread)) ** 2) ** 2
+    found = 9 * narrowness * detected * term["odds"] * (1 + height)
+    factor: float = ((1 + height - detected * height) * tail + found) / ((1 + height) * tail)
+    return min(factor, _MOST_ODDS)
+
+
+@inlined
+def _lift(scale: float, floor: float, spread: float) -> float:
+    return float(np.exp(min(_STEEPNESS / spread * (scale - floor), 200.0)))
+
+
 @lean
 def _log_likelihood(
     terms: Array, scale: float, floor: float, spread: float, is_relative: bool
 ) -> tuple[float, float]:
     """Return the log-likelihood ratio against chance at one scale, and the part of it that is against."""
-    lift = np.exp(min(_STEEPNESS / spread * (scale - floor), 200.0))
-    narrowness = 1 / _RELATIVE_LOOSENESS if is_relative else 1.0
-    precision = narrowness / spread
+    lift = _lift(scale, floor, spread)
     likelihood = against = 1.0
     for term in terms:
-        detected, height = _RELATIVE_DETECTED if is_relative else term["detected"], term["height"] * lift
-        # P(missed) + P(found) * odds * t3(deviation), over one denominator.
-        tail = (3 + ((term["ratio"] - scale) * precision) ** 2) ** 2
-        found = 9 * narrowness * detected * term["odds"] * (1 + height)
-        factor = ((1 + height - detected * height) * tail + found) / ((1 + height) * tail)
-        likelihood *= min(factor, _MOST_ODDS)
+        factor = _factor(term, scale, lift, spread, is_relative)
+        likelihood *= factor
         against *= min(factor, 1.0)
     return np.log(likelihood), -np.log(against)
 
@@ -177,3 +189,33 @@ def weigh(query: Queries, residual: Residual, floor: float, candidate: Candidate
         best, best_against, best_scale = evidence, against, guess + step
     relative, _ = _log_likelihood(terms, guess + _SCALE_STEPS[1] / 2, floor, spread, as_bool(True))
     return best, best_against, best_scale, best - relative
+
+
+@lean
+def weigh_without_parts(
+    query: Queries, residual: Residual, floor: float, candidate: Candidate, steps: Floats
+) -> tuple[float, float]:
+    """Return the most evidence without the ions that hold one residue, and without multiply charged ones.
+
+    ``steps`` is room for `ION_SITES` values: by how much each residue's evidence exceeds the last one's.
+    """
+    (count, guess), spread = _gather_terms(query, residual, candidate), candidate.spread
+    without_residue = without_charged = -np.inf
+    for step in _SCALE_STEPS[:3]:
+        lift, total, charged, length = _lift(guess + step, floor, spread), 0.0, 0.0, 0
+        for term in residual.terms[:count]:
+            start, stop, _, charge, _ = ion_parts(term["ion"])
+            while length <= max(start, stop):
+                steps[length], length = 0.0, length + 1
+            factor = _factor(term, guess + step, lift, spread, as_bool(False))
+            earned = float(quick_log(np.float32(factor)))
+            steps[start] += earned
+            steps[stop] -= earned
+            total, charged = total + earned, charged + earned * (charge > 1)
+        held, weakest = 0.0, np.inf if length > 1 else 0.0
+        for residue in range(length - 1):
+            held += steps[residue]
+            weakest = min(weakest, held)
+        without_residue = max(without_residue, total - weakest)
+        without_charged = max(without_charged, total - charged)
+    return without_residue, without_charged
