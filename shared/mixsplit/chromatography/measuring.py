@@ -6,12 +6,8 @@ from typing import Self
 import numpy as np
 
 from mixsplit.confidence.curves import Curve, fit_curve
-from mixsplit.confidence.fdr import q_values
 from mixsplit.runtime.arrays import Bools, Floats, Floats32, Ints
 from mixsplit.runtime.tables import Table, column, offsets
-
-_CHANCE_OF_THE_BEST = 1e-3
-"""How often a transfer with a perfect score is taken to be wrong. It only orders transfers."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +26,11 @@ class Sought(Ions):
     """The ions to measure in one run. ``time`` is that of an ion's accepted match there, or NaN.
 
     An ion ``is_sure`` if its q-value in the run passes. Any other may be transferred, given ``elsewhere``:
-    when related runs saw it, on a scale common to them, or NaN. ``doubt`` is the probability that they are
-    wrong about it. Traces are kept for those that are ``is_drawn``.
+    when related runs saw it, on a scale common to them, or NaN. The trace of one that ``is_drawn`` is kept.
     """
 
     is_sure: Bools = column("?")
     elsewhere: Floats = column("<f8")
-    doubt: Floats = column("<f8")
     is_decoy: Bools = column("?")
     is_drawn: Bools = column("?")
 
@@ -45,14 +39,16 @@ class Sought(Ions):
 class Areas(Table):
     """Each ion's peak, or NaN, and perhaps the signal that was integrated.
 
-    ``width`` is at half height, in seconds. ``transfer_q`` is NaN unless the ion was transferred.
-    ``observed_mz`` is the monoisotopic m/z as MS1 shows it; NaN or 0 if it does not.
+    ``width`` is at half height, in seconds. ``observed_mz`` is the monoisotopic m/z as MS1 shows it, else
+    NaN or 0. An ion that may be transferred competes with a decoy transfer: ``transfer_score`` is the
+    winner's, and NaN for any other ion. The client decides which transfers pass.
     """
 
     area: Floats = column("<f8")
     apex: Floats = column("<f8")
     width: Floats = column("<f8")
-    transfer_q: Floats = column("<f8")
+    transfer_score: Floats = column("<f8")
+    is_decoy_transfer: Bools = column("?")
     observed_mz: Floats = column("<f8")
     point_offsets: Ints = offsets()
     time: Floats32 = column("<f4", "point_offsets")
@@ -71,18 +67,9 @@ class Measured:
     def nothing(cls, count: int, lack: str) -> Self:
         """Return the answer of a run in which ``count`` ions could not be sought."""
         blank = np.full(count, np.nan)
-        return cls(Areas.of(area=blank, apex=blank, width=blank, transfer_q=blank), lack)
+        return cls(Areas.of(area=blank, apex=blank, width=blank, transfer_score=blank), lack)
 
 
 def expected_times(sought: Sought, apex: Floats) -> Curve | None:
     """Return the curve from ``elsewhere`` to this run's time, given the ``apex`` of the sure ions."""
     return fit_curve(sought.elsewhere[sought.is_sure], apex[sought.is_sure])
-
-
-def transfer_q_values(score: Floats, is_decoy: Bools, doubt: Floats) -> Floats:
-    """Return the q-values of transfers, each of which has beaten or lost to its decoy transfer.
-
-    ``score`` is a log likelihood, 0 at best. A transfer is also wrong if the identification was, so
-    ``is_decoy`` marks both the decoy transfers that won and the transfers of the search's decoys.
-    """
-    return q_values(-(_CHANCE_OF_THE_BEST * np.exp(-score.clip(-500)) + doubt), is_decoy)

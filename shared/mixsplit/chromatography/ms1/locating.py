@@ -1,7 +1,7 @@
 """The elution peaks of identified ions, and what they teach about their run."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +15,12 @@ from mixsplit.confidence.curves import robust_spread
 from mixsplit.runtime.arrays import Floats, Ints
 from mixsplit.runtime.tables import Table, column
 
+DECOY_SHIFT = 11 * 1.0005
+"""In Da. Peptides' masses cluster 1.0005 apart, so a decoy meets as many foreign peaks as its target."""
 _SAMPLE = 300
 _PROBES_PPM = (30.0, 120.0, 480.0)
 _LEAST_TOLERANCE_PPM = 6.0
-_TOLERANCE_IN_SPREADS = 5.0
+TOLERANCE_IN_SPREADS = 5.0
 _REACH = 5.0
 """In peak widths: how far from its identification an ion is traced."""
 _MOST_SCANS_WIDE = 100
@@ -26,10 +28,14 @@ _POINTS_AT_ONCE = 50_000
 
 
 class Conditions(NamedTuple):
-    """How a run was measured: its mass accuracy, and its peaks' width at half height in seconds."""
+    """How a run was measured: its mass accuracy, and its peaks' width at half height in seconds.
+
+    ``chance`` is how often a scan has a peak at an isotope of an ion that is not there.
+    """
 
     accuracy: MassAccuracy
     width: float
+    chance: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,14 +50,21 @@ class Located(Table):
 def learn_conditions(surveys: Surveys, identified: Ions) -> Conditions:
     """Measure a run on a sample of its identified ions. Peaks are taken to be at least two scans wide."""
     sample = identified.take(np.arange(0, len(identified), 1 + len(identified) // _SAMPLE))
-    cycle = surveys.cycle
-    conditions = Conditions(_mass_accuracy(surveys, sample), 6 * cycle)
+    cycle, accuracy = surveys.cycle, _mass_accuracy(surveys, sample)
+    is_met = extract(surveys, decoys_of(sample), (sample.time - cycle, sample.time + cycle), accuracy).is_own
+    conditions = Conditions(accuracy, 6 * cycle, min((is_met.sum() + 1) / (is_met.size + 50), 0.5))
     for _ in range(3):
         peaks = own_peaks(surveys, sample, conditions)[1]
         if len(peaks):
             width = np.median(peaks.width[peaks.height >= np.median(peaks.height)])
             conditions = conditions._replace(width=float(np.clip(width, 2 * cycle, _MOST_SCANS_WIDE * cycle)))
     return conditions
+
+
+def decoys_of(ions: Ions) -> Ions:
+    """Return the ions at masses where they cannot be: towards the middle, so that none leaves the scans."""
+    shift = np.where(ions.mz < np.median(ions.mz), DECOY_SHIFT, -DECOY_SHIFT)
+    return replace(ions, mz=ions.mz + shift / ions.charge)
 
 
 def _mass_accuracy(surveys: Surveys, sample: Ions) -> MassAccuracy:
@@ -63,7 +76,7 @@ def _mass_accuracy(surveys: Surveys, sample: Ions) -> MassAccuracy:
         if errors.size > len(sample):
             shift = float(np.median(errors))
             if (spread := robust_spread(errors - shift)) < probe / 4:
-                return MassAccuracy(shift, max(_TOLERANCE_IN_SPREADS * spread, _LEAST_TOLERANCE_PPM))
+                return MassAccuracy(shift, max(TOLERANCE_IN_SPREADS * spread, _LEAST_TOLERANCE_PPM))
     return MassAccuracy(0.0, BLUR_PPM)
 
 

@@ -19,7 +19,7 @@ def measure(experiment: Experiment, requests: Iterable[Request]) -> Iterator[Mea
         for request in requests:
             file, message = experiment.runs[request.number].file, {"sought": request.sought.arrays()}
             sent.append((request.number, len(request.sought)))
-            yield Task("trace", message | {"fdr": request.fdr}, label=f"tracing {file.path}", file=file)
+            yield Task("trace", message, label=f"tracing {file.path}", file=file)
 
     for result in experiment.executor().map(tasks()):
         number, count = sent.popleft()

@@ -3,16 +3,18 @@
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from mixsplit.chromatography.measuring import Areas, Measured
-from mixsplit.experiment.experiment import Experiment
+from mixsplit.experiment.experiment import Experiment, accept_at
 from mixsplit.experiment.quantities import ms1
 from mixsplit.experiment.quantities.identified import Identified, PeptideIons
 from mixsplit.experiment.quantities.normalisation import run_factors
 from mixsplit.experiment.quantities.requests import Plan, Request
 from mixsplit.experiment.quantities.summing import filled_sums, max_lfq
+from mixsplit.experiment.quantities.transfers import Candidates, TransferErrors
 from mixsplit.runtime.arrays import Bools, Floats, Floats32, Ints
 from mixsplit.runtime.shelf import Shelf, Shelved
 from mixsplit.runtime.tables import Table, column
@@ -103,26 +105,39 @@ class Quantities:
 
 
 def quantify(experiment: Experiment) -> Quantities:
-    """Align the runs, measure each one's ions and transfers, and normalise."""
-    plan, shelf, runs = Plan.of(experiment), Shelf(), {}
-    accepted = plan.leading.ion
-    areas = np.full((len(plan.runs), len(accepted)), np.nan, np.float32)
-    is_transferred = np.zeros(areas.shape, np.bool_)
+    """Align the runs, measure each one's ions and transfers, accept transfers, and normalise."""
+    plan, shelf, answers, candidates = Plan.of(experiment), Shelf(), {}, {}
     for request, measured in _answers(plan):
-        number, ion, found = request.number, plan.ions.of_entry[request.entry], measured.areas
-        columns, drawn = np.searchsorted(accepted, ion), np.flatnonzero(np.diff(found.point_offsets))
-        areas[number, columns], is_transferred[number, columns] = found.area, np.isfinite(found.transfer_q)
-        runs[number] = MeasuredRun(
-            precursors=shelf.put(_precursors(plan.runs[number].get(), ion, found)),
-            drawn=shelf.put(Drawn(ion[drawn], found.take(drawn))),
-            lack=measured.lack,
-            mass_shift_ppm=measured.mass_shift_ppm,
-        )
-    ions, in_order = plan.ions, [runs[number] for number in range(len(runs))]
+        ion = plan.ions.of_entry[request.entry]
+        answers[request.number] = shelf.put(_Answer(ion, measured))
+        candidates[request.number] = shelf.put(_candidates(plan, ion, measured.areas))
+    errors = TransferErrors.of(list(candidates.values()))
+
+    ions, own, accepted, runs, shelf = plan.ions, plan.runs, plan.leading.ion, [], Shelf()
     del plan
+    areas = np.full((len(own), len(accepted)), np.nan, np.float32)
+    is_transferred = np.zeros(areas.shape, np.bool_)
+    for number, stored in enumerate(own):
+        answer, transfers = answers[number].get(), candidates[number].get()
+        q, transfer_q = errors.q_values(transfers), np.full(len(answer.ion), np.nan)
+        transfer_q[transfers.row] = np.where(q <= accept_at(experiment.settings), q, np.nan)
+        found = _precursors(stored.get(), answer, transfer_q)
+        rows = np.flatnonzero(np.isfinite(found.area))
+        columns = np.searchsorted(accepted, found.ion[rows])
+        areas[number, columns], is_transferred[number, columns] = found.area[rows], found.is_transferred[rows]
+        drawn, measured = shelf.put(_drawn(answer, found.ion[rows])), answer.measured
+        runs.append(MeasuredRun(shelf.put(found), drawn, measured.lack, measured.mass_shift_ppm))
     factors = run_factors(areas)
     areas *= factors[:, None].astype(np.float32)
-    return Quantities(experiment, ions, in_order, accepted, factors, areas, is_transferred)
+    return Quantities(experiment, ions, runs, accepted, factors, areas, is_transferred)
+
+
+@dataclass(frozen=True, eq=False)
+class _Answer:
+    """What a run measured, with the ``ion`` of each row."""
+
+    ion: Ints
+    measured: Measured
 
 
 def _answers(plan: Plan) -> Iterator[tuple[Request, Measured]]:
@@ -138,30 +153,46 @@ def _answers(plan: Plan) -> Iterator[tuple[Request, Measured]]:
         yield waiting.popleft(), measured
 
 
-def _precursors(own: Identified, sought: Ints, found: Areas) -> Precursors:
-    """Return a run's own ions and its transfers, given what was ``found`` of the ions ``sought``."""
-    ion = np.union1d(own.ion, sought[np.isfinite(found.transfer_q)])
-    q, time, area, width, observed_mz, transfer_q = np.full((6, len(ion)), np.nan)
-    rows = np.searchsorted(ion, own.ion)
-    q[rows], time[rows] = own.q_value, own.time
-    peaks = np.flatnonzero(np.isfinite(found.area) & np.isin(sought, ion))
-    rows, found = np.searchsorted(ion, sought[peaks]), found.take(peaks)
-    time[rows], area[rows], width[rows], transfer_q[rows] = (
-        found.apex,
-        found.area,
-        found.width,
-        found.transfer_q,
+def _candidates(plan: Plan, ion: Ints, areas: Areas) -> Candidates:
+    rows = np.flatnonzero(np.isfinite(areas.transfer_score))
+    return Candidates.of(
+        row=rows,
+        score=areas.transfer_score[rows],
+        doubt=plan.leading.pep[np.searchsorted(plan.leading.ion, ion[rows])],
+        is_decoy_transfer=areas.is_decoy_transfer[rows],
+        is_decoy=plan.ions.are_decoys(ion[rows]),
     )
-    observed_mz[rows] = np.where(found.observed_mz > 0, found.observed_mz, np.nan)
+
+
+def _precursors(own: Identified, answer: _Answer, transfer_q: Floats) -> Precursors:
+    """Return a run's own ions, and those with a peak and a ``transfer_q``."""
+    is_kept = np.isfinite(transfer_q) | np.isin(answer.ion, own.ion)
+    peaks = np.flatnonzero(is_kept & np.isfinite(answer.measured.areas.area))
+    ion, found = np.union1d(own.ion, answer.ion[peaks]), answer.measured.areas.take(peaks)
+
+    def spread(ions: Ints, values: Floats) -> Floats:
+        column = np.full(len(ion), np.nan)
+        column[np.searchsorted(ion, ions)] = values
+        return column
+
+    at_peaks = partial(spread, answer.ion[peaks])
+    q, apex = at_peaks(transfer_q[peaks]), at_peaks(found.apex)
     return Precursors.of(
         ion=ion,
-        q_value=np.where(np.isnan(transfer_q), q, transfer_q),
-        time=time,
-        area=area,
-        width=width,
-        observed_mz=observed_mz,
-        is_transferred=np.isfinite(transfer_q),
+        q_value=np.where(np.isnan(q), spread(own.ion, own.q_value), q),
+        time=np.where(np.isnan(apex), spread(own.ion, own.time), apex),
+        area=at_peaks(found.area),
+        width=at_peaks(found.width),
+        observed_mz=at_peaks(np.where(found.observed_mz > 0, found.observed_mz, np.nan)),
+        is_transferred=np.isfinite(q),
     )
+
+
+def _drawn(answer: _Answer, kept: Ints) -> Drawn:
+    areas = answer.measured.areas
+    rows = np.flatnonzero(np.diff(areas.point_offsets))
+    rows = rows[np.isin(answer.ion[rows], kept)]
+    return Drawn(answer.ion[rows], areas.take(rows))
 
 
 def _places(numbers: Ints, listed: Ints) -> Ints:

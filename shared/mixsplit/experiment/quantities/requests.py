@@ -23,7 +23,6 @@ class Request:
     number: int
     entry: Ints
     sought: Sought
-    fdr: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,11 +91,10 @@ class Plan:
             mobility=mobility[rows],
             is_sure=is_sure[rows],
             elsewhere=elsewhere[rows],
-            doubt=leading.pep[rows],
             is_decoy=entries.is_decoy[entry],
             is_drawn=self.is_drawn[rows],
         )
-        return Request(number, entry, sought, accept_at(self.experiment.settings))
+        return Request(number, entry, sought)
 
 
 def _note_best(found: Identified, best: Identified) -> None:
