@@ -17,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from reference_data import reference
 
 import mixsplit
 from mixsplit.formats.runs.mgf import write_mgf
@@ -24,7 +25,6 @@ from mixsplit.formats.runs.registry import read_run
 from mixsplit.runtime.skips import Skips
 from mixsplit.spectra.spectrum import Peaks
 
-REFERENCE = Path(__file__).resolve().parents[2] / "shared"
 SETS = ("iontrap", "orbitrap")
 ADDED_ERROR = {"iontrap": 0.1, "orbitrap": 0.004}
 
@@ -43,7 +43,7 @@ def noisier(spectra, error):
 
 def score_set(name, noisy=False, **changes):
     """Return the scorer's figures for an open search of one set."""
-    folder = REFERENCE / "data/mixtures" / name
+    folder = reference(f"data/mixtures/{name}")
     settings = mixsplit.SearchSettings(**{"window": "open", "fdr": 1, **changes})
     with tempfile.TemporaryDirectory() as scratch:
         run = folder / "queries.mgf.gz"
@@ -52,7 +52,7 @@ def score_set(name, noisy=False, **changes):
             write_mgf(run, noisier(spectra, ADDED_ERROR[name]))
         result = mixsplit.search(run, folder / "library.msp.gz", settings=settings)
         result.write_tsv(table := Path(scratch, "result.tsv"))
-        scorer = [sys.executable, REFERENCE / "judge/score_mixtures.py", folder / "truth.tsv", table]
+        scorer = [sys.executable, reference("judge/score_mixtures.py"), folder / "truth.tsv", table]
         figures = json.loads(subprocess.check_output(scorer))
     truth, found = pd.read_csv(folder / "truth.tsv", sep="\t"), result.to_pandas()
     hits = found[(found.q_value <= 0.01) & ~found.is_decoy].merge(
@@ -65,7 +65,7 @@ def score_set(name, noisy=False, **changes):
 
 def bsa_count(seed, **changes):
     """Return the number of first components at q <= 0.01 in the three BSA runs."""
-    folder = REFERENCE / "data/bsa"
+    folder = reference("data/bsa")
     settings = mixsplit.SearchSettings(seed=seed, **changes)
     result = mixsplit.search(sorted(folder.glob("BSA?.mzML.gz")), folder / "nist_bsa.msp", settings=settings)
     return int((result.to_pandas().component == 1).sum())

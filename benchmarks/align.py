@@ -21,6 +21,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from reference_data import reference
 
 from mixsplit.chemistry.peptide import AMMONIA, CARBON_MONOXIDE, ISOTOPE_STEP, PROTON, WATER
 from mixsplit.formats.fasta import read_fasta
@@ -29,10 +30,9 @@ from mixsplit.formats.runs.registry import read_run
 from mixsplit.runtime.skips import Skips
 from mixsplit.spectra.spectrum import Peaks
 from tests.planted import save_fasta, save_run
-from tests.support import REFERENCE, SCRIPTS
+from tests.support import SCRIPTS
 
-DATA = REFERENCE / "data"
-HUMAN, CONTAMINANTS = DATA / "fasta/human.fasta.gz", DATA / "fasta/contaminants.fasta"
+HUMAN, CONTAMINANTS = reference("data/fasta/human.fasta.gz"), reference("data/fasta/contaminants.fasta")
 PLANTED_SPECTRA = 50
 
 
@@ -50,7 +50,7 @@ def plain(sequence):
 class Bench:
     def __init__(self, name, folder):
         self.name, self.folder = name, folder
-        self.run, self.ids = DATA / f"hek/{name}.mzML", DATA / f"hek/{name}.comet.idXML"
+        self.run, self.ids = reference(f"data/hek/{name}.mzML"), reference(f"data/hek/{name}.comet.idXML")
         self.proteins = {p.accession: p.sequence for path in (HUMAN, CONTAMINANTS) for p in read_fasta(path)}
 
     def align(self, part, run, *options):
@@ -98,7 +98,7 @@ def in_comets_proteins(rows):
     """Tell which rows name a protein that Comet found in any of the four runs. Chance would seldom."""
     proteins = {
         protein
-        for ids in DATA.glob("hek/*.comet.idXML")
+        for ids in reference("data/hek").glob("*.comet.idXML")
         for _, hit in identified(ids.with_name(ids.name.replace("comet.idXML", "mzML")), ids)
         for protein in hit.evidences
     }
@@ -186,7 +186,7 @@ def planted(bench):
 
 
 def iontrap(bench):
-    known = identified(DATA / "bsa/BSA1.mzML.gz", DATA / "bsa/BSA1_OMSSA.idXML")
+    known = identified(reference("data/bsa/BSA1.mzML.gz"), reference("data/bsa/BSA1_OMSSA.idXML"))
     run = save_run(bench.folder / "iontrap.mgf", [spectrum for spectrum, _ in known])
     bench.compare(bench.align("iontrap", run, "--fasta", HUMAN, "--fasta", CONTAMINANTS), known)
 

@@ -9,6 +9,7 @@ Each peptide is drawn freely, so it has its own accurate mass, PRM spectrum and 
 import time
 
 import numpy as np
+from reference_data import reference
 from scipy import stats
 
 from benchmarks.msplit import TOLERANCES, load, ranked
@@ -44,6 +45,7 @@ def calibration(rng, queries, owners, parameters, earlier):
 
 
 def main():
+    reference("data/mixtures")
     rng, comparisons = np.random.default_rng(1), []
     print(f"| observed / expected share at p <= | {' | '.join(map(str, LEVELS))} |\n|---|---|---|---|")
     for name in TOLERANCES:

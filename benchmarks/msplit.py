@@ -11,6 +11,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from reference_data import reference
 
 import mixsplit
 from mixsplit.chemistry.tolerance import Tolerance
@@ -25,14 +26,13 @@ from mixsplit.run.probing import accuracy_of
 from mixsplit.runtime.execution import LocalExecutor
 from mixsplit.spectra.queries import prepare_queries
 
-MIXTURES = Path(__file__).resolve().parents[2] / "shared/data/mixtures"
 TOLERANCES = {"iontrap": Tolerance(da=0.5), "orbitrap": Tolerance(da=0.02)}
 LEVELS = ("1", "0.5", "0.2", "0.1")
 
 
 def load(name, **changes):
     """Return a set's target entries, their sequences, its spectra with their truth, and the parameters."""
-    folder, settings = MIXTURES / name, mixsplit.SearchSettings(window="open", **changes)
+    folder, settings = reference(f"data/mixtures/{name}"), mixsplit.SearchSettings(window="open", **changes)
     with tempfile.TemporaryDirectory() as scratch:
         mixsplit.build_library(folder / "library.msp.gz", path := Path(scratch, "library.mixlib"))
         library = open_library(path)

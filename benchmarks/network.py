@@ -19,6 +19,7 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+from reference_data import FOLDER, reference
 
 from mixsplit import NetworkSettings, spectral_network
 from mixsplit.chemistry.modifications import build_peptide
@@ -31,7 +32,6 @@ from mixsplit.network.sequencing.identify import read_upstream
 from mixsplit.runtime.skips import Skips
 from mixsplit.spectra.spectrum import Spectrum
 
-REFERENCE = Path(__file__).resolve().parents[2] / "shared"
 ION_TRAP = NetworkSettings(fragment_tolerance="0.5Da")
 SAME = str.maketrans("IQ", "LK")
 
@@ -109,19 +109,21 @@ def sites_found(network, labels):
     return counts
 
 
-def judge(result, truth, reference):
+def judge(result, truth, root):
     with tempfile.TemporaryDirectory() as folder:
         result.write_tsv(Path(folder, "pairs.tsv"), "pairs")
-        return runpy.run_path(reference / "judge/score_pairs.py")["score"](truth, Path(folder, "pairs.tsv"))
+        return runpy.run_path(reference("judge/score_pairs.py", root))["score"](
+            truth, Path(folder, "pairs.tsv")
+        )
 
 
-def measure_pairs(reference):
-    data = reference / "data"
+def measure_pairs(root):
+    data = reference("data/pairs", root).parent
     result = spectral_network(
         data / "pairs/spectra.mgf", fasta=data / "fasta/contaminants.fasta", settings=ION_TRAP
     )
     network, truth = result._network, data / "pairs/truth.tsv"
-    labels, judged = read_labels(network, truth), judge(result, truth, reference)
+    labels, judged = read_labels(network, truth), judge(result, truth, root)
     print(
         result.summary(), f"Aligned {network.aligned_pairs:,} of {network.possible_pairs:,} pairs\n", sep="\n"
     )
@@ -153,9 +155,9 @@ def write_truth(path, ids, peptides):
     write_tsv(path, {"spectrum_id": ids, "sequence": sequences, "mods": sites, "mass": masses})
 
 
-def measure_charges(reference):
+def measure_charges(root):
     """Spectra of one peptide share a cluster, so pairs are judged among the representatives."""
-    library = list(read_library(reference / "data/bsa/nist_bsa.msp", Skips()))
+    library = list(read_library(reference("data/bsa/nist_bsa.msp", root), Skips()))
     print("| Charges | Spectra | Precision, % | Recall, % | Stars with a correct tag, % |")
     for name, charges in (("1", [1]), ("3", [3]), ("all, 1 to 5", range(1, 6))):
         entries = [entry for entry in library if entry.charge in charges]
@@ -169,13 +171,13 @@ def measure_charges(reference):
             ids = [network.origins[row].location.native_id for row in network.clusters.representatives]
             labels = [entries[int(number)].peptide for number in ids]
             write_truth(Path(folder, "truth.tsv"), ids, labels)
-            judged = judge(result, Path(folder, "truth.tsv"), reference)
+            judged = judge(result, Path(folder, "truth.tsv"), root)
         tagged = 100 * share_with_a_correct_tag(network, labels)
         print(f"| {name} | {len(entries)} | {judged['precision']} | {judged['recall']} | {tagged:.1f} |")
 
 
-def measure_runs(reference):
-    data = reference / "data"
+def measure_runs(root):
+    data = reference("data/hek", root).parent
     for runs, fasta, fdr in (
         ("bsa/*.mzML.gz", "contaminants.fasta", 0.05),
         ("hek/*.mzML", "human.fasta.gz", 0.01),
@@ -235,7 +237,7 @@ if __name__ == "__main__":
     match sys.argv[1:]:
         case ["pairs" | "charges" | "runs" as topic, *rest] if len(rest) < 2:
             measure = {"pairs": measure_pairs, "charges": measure_charges, "runs": measure_runs}[topic]
-            measure(Path(rest[0]) if rest else REFERENCE)
+            measure(Path(rest[0]) if rest else FOLDER)
         case ["speed", *rest] if len(rest) < 2:
             measure_speed(int(rest[0]) if rest else 45_000)
         case _:

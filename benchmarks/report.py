@@ -12,11 +12,12 @@ import time
 from itertools import pairwise
 from pathlib import Path
 
+from reference_data import reference
+
 import mixsplit
 from mixsplit_plugin.report import write_report
 from tests.browser import chromium
 from tests.experiments import repeated, simulated_search
-from tests.support import reference
 
 UNTIL_DRAWN = """
 const done = arguments[0];
