@@ -15,6 +15,8 @@ RUN useradd --uid 10001 --user-group --create-home mixsplit \
 ENV PATH=/opt/mixsplit/bin:$PATH \
     MIXSPLIT_CACHE=/cache
 USER 10001:10001
+# For the CPU that builds the image. On another kind, a worker compiles again as it starts.
+RUN mixsplit prepare
 WORKDIR /data
 ENTRYPOINT ["mixsplit"]
 CMD ["--help"]

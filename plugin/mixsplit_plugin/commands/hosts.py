@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from mixsplit_plugin.commands.inspect import PATH
+from mixsplit_plugin.commands.prepare import prepare_if_needed, prepare_option
 from mixsplit_plugin.console import one_line
 
 
@@ -23,11 +24,14 @@ def openms() -> None:
 
 @openms.command()
 @_installation_options
-def install(folder: Path | None, share: Path | None) -> None:
-    """Register the nodes, and list the files written."""
+@prepare_option
+def install(folder: Path | None, share: Path | None, prepares: bool) -> None:
+    """Register the nodes, list the files written, and compile the nodes' code for this user."""
     from mixsplit_plugin.topp import install as nodes
 
     click.echo("\n".join(map(one_line, nodes.install(nodes.find_installation(folder, share)))))
+    if prepares:
+        prepare_if_needed()
 
 
 @openms.command()
