@@ -19,7 +19,7 @@ PIECES_AHEAD = 2
 _ENVELOPE = struct.Struct("<QII")
 _HEAD_LENGTH = 200
 
-Kind = Literal["done", "refused", "crashed", "part", "send-batch", "send-file", "file-warning"]
+Kind = Literal["done", "refused", "crashed", "part", "send-batch", "send-file", "warning"]
 ENDINGS = ("done", "refused", "crashed")
 
 
@@ -28,7 +28,7 @@ class Reply:
     """What a worker says about a ticket. One of the `ENDINGS` is its last word.
 
     A packed result comes as any number of ``part`` and then ``done``, each with the bytes from ``offset`` on.
-    ``send-batch`` and ``send-file`` ask for the piece at ``offset``. The body of the others is a cause, in
+    ``send-batch`` and ``send-file`` ask for the piece at ``offset``. The body of the others is a text, in
     UTF-8: a ``refused`` batch would be refused again, while one that ``crashed`` deserves another try.
     """
 

@@ -9,7 +9,7 @@ import pytest
 from mixsplit.errors import ExecutionError
 from mixsplit.runtime.tasks import Task
 from mixsplit_services import WorkerPool
-from mixsplit_services.client import dispatcher
+from mixsplit_services.client import dispatcher, watch
 from mixsplit_services.presence import Card, Presence
 from mixsplit_services.queues import ANY, Queue
 from tests.cluster import wait_for
@@ -20,8 +20,8 @@ pytestmark = pytest.mark.usefixtures("journal")
 
 @pytest.fixture(autouse=True)
 def _impatient(monkeypatch):
-    monkeypatch.setattr(dispatcher, "LOST_SECONDS", 1.5)
-    monkeypatch.setattr(dispatcher, "STARTUP_SECONDS", 0)
+    monkeypatch.setattr(watch, "LOST_SECONDS", 1.5)
+    monkeypatch.setattr(watch, "STARTUP_SECONDS", 0)
 
 
 def start_worker(cluster, *options, **more):

@@ -11,7 +11,7 @@ from mixsplit.runtime.messages import pack
 from mixsplit.runtime.tasks import Task
 from mixsplit_services import WorkerPool
 from mixsplit_services.broker import Broker
-from mixsplit_services.client import dispatcher
+from mixsplit_services.client import watch
 from mixsplit_services.mailbox import Mailbox
 from mixsplit_services.queues import ANY, Queue
 from mixsplit_services.status import read_status
@@ -121,7 +121,7 @@ def test_a_batch_that_hangs_meets_its_deadline(cluster, tmp_path):
 
 
 def test_slow_and_waiting_batches_are_not_taken_for_lost(pool, tmp_path, monkeypatch, cluster):
-    monkeypatch.setattr(dispatcher, "LOST_SECONDS", 1.5)
+    monkeypatch.setattr(watch, "LOST_SECONDS", 1.5)
     opener = cluster.start("sh", "-c", 'sleep 4; touch "$0"', tmp_path / "gate")
     assert values(pool.map(toy.gated_tasks(tmp_path, 3))) == [0, 1, 2]
     assert sorted(toy.started(tmp_path / "diary")) == [0, 1, 2]
@@ -145,7 +145,7 @@ def test_an_abandoned_map_withdraws_its_batches(pool, tmp_path):
     ],
 )
 def test_workers_with_another_library_never_answer(pool, monkeypatch, library, told):
-    monkeypatch.setattr(dispatcher, "STARTUP_SECONDS", 0)
+    monkeypatch.setattr(watch, "STARTUP_SECONDS", 0)
     with pytest.raises(ExecutionError, match=told):
         list(pool.map([Task("toy", {}, 0)], library))
 

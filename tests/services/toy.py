@@ -1,10 +1,11 @@
 """Small handlers that misbehave on request, and a worker and a client for them.
 
-python -m tests.services.toy worker [--library HASH:SHARD_COUNT --shards 0,1] [--threads N]
+python -m tests.services.toy worker [--library HASH:SHARD_COUNT --shards 0,1] [--data DIR] [--threads N]
 python -m tests.services.toy client FOLDER COUNT
 """
 
 import argparse
+import logging
 import os
 import signal
 import sys
@@ -12,8 +13,8 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from mixsplit.errors import ExecutionError
-from mixsplit.runtime.tasks import HANDLERS, Task
+from mixsplit.errors import ExecutionError, InputError
+from mixsplit.runtime.tasks import HANDLERS, Task, TaskFile
 
 COMMAND = (sys.executable, "-m", "tests.services.toy")
 
@@ -27,8 +28,10 @@ class Library:
         return f"{self.hash}/{number}"
 
 
-def handle(message, shard=None):
+def handle(message, *given):
     """Note the start in ``diary``, wait for the file ``gate``, do as ``act`` says, and echo ``value``."""
+    file = given[-1] if given and isinstance(given[-1], Path) else None
+    shard = None if len(given) == bool(file) else getattr(given[0], "hash", given[0])
     starts = 0
     if "diary" in message:
         with Path(message["diary"]).open("a") as diary:
@@ -50,7 +53,14 @@ def handle(message, shard=None):
             time.sleep(5)
         case "answer badly":
             return {1: "a key that is no string"}
-    return {"value": message.get("value"), "shard": shard}
+        case "find damage":
+            raise InputError(file, "is damaged", "line 3")
+        case "warn":
+            logging.getLogger("mixsplit.toy").warning("%s looks odd.", file)
+        case "grow":
+            return {"value": bytes([message["value"]]) * message["size"]}
+    read = {"name": file.name, "content": TaskFile.of(file).fingerprint, "spectra_done": 10} if file else {}
+    return {"value": message.get("value"), "shard": shard, **read}
 
 
 def started(diary):
@@ -77,21 +87,33 @@ def main():
     from mixsplit_plugin.console import show_log
     from mixsplit_services import WorkerPool
     from mixsplit_services.broker import Broker
-    from mixsplit_services.worker.serving import serve
 
     parser = argparse.ArgumentParser()
     parser.add_argument("words", nargs="+")
     parser.add_argument("--library")
     parser.add_argument("--shards", default="")
     parser.add_argument("--threads", type=int)
+    parser.add_argument("--data", type=Path)
+    parser.add_argument("--broker", default=os.environ["MIXSPLIT_BROKER"])
+    parser.add_argument("--spawn", action="store_true", help="start processes as macOS does by default")
+    parser.add_argument("--stillborn", action="store_true", help="let every process die as it starts")
     given = parser.parse_args()
-    url = os.environ["MIXSPLIT_BROKER"]
+    url = given.broker
     show_log()
     if given.words[0] == "worker":
+        import billiard
+
+        from mixsplit_services.worker.serving import serve
+
+        if given.spawn:
+            billiard.set_start_method("spawn", force=True)
+        if given.stillborn:
+            os.register_at_fork(after_in_child=lambda: os._exit(1))
         HANDLERS["toy"] = "__main__:handle"
         name, _, count = (given.library or "").partition(":")
         shards = [int(shard) for shard in given.shards.split(",") if shard]
-        serve(Broker.parse(url), Library(name, int(count)) if name else None, shards, given.threads)
+        library = Library(name, int(count)) if name else None
+        serve(Broker.parse(url), library, shards, given.threads, given.data)
     else:
         with WorkerPool(url) as pool:
             for result in pool.map(gated_tasks(Path(given.words[1]), int(given.words[2]), free=5)):

@@ -2,30 +2,35 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Self
 
 from mixsplit.errors import InputError, UnreadableInputError
-from mixsplit.runtime.tasks import TaskFile
+from mixsplit.runtime.tasks import Task, TaskFile
 from mixsplit_services.client.spool import Part
 from mixsplit_services.mailbox import MAX_DEADLINE
 from mixsplit_services.queues import Queue
-from mixsplit_services.wire import Reply
+from mixsplit_services.wire import Reply, pack_task
 
-BYTES_PER_DEADLINE = 50_000_000
-"""A task with more than this, in its file and its message, gets more time in proportion."""
+BYTES_PER_DEADLINE = 5_000_000
+"""About the bytes of mzML that make one batch. A larger task gets more time in proportion."""
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, kw_only=True)
 class Order:
-    """One batch on its way. ``place`` is its place in the journal, if it has one.
+    """One batch on its way, on which a worker may spend ``deadline`` seconds.
 
-    ``ticket``, ``piece`` and ``parts`` are those of the latest try. Times are those of `time.monotonic`.
+    One that ``is_run`` takes a file or a whole library, and so may take long and have a large result.
+    ``place`` is its place in the journal. ``ticket``, ``piece`` and ``parts`` are those of the latest try.
+    Times are those of `time.monotonic`.
     """
 
     queue: Queue
     batch: bytes
     label: str
     file: TaskFile | None
-    place: Path | None
+    is_run: bool
+    deadline: float
+    place: Path = field(init=False)
     ticket: str = ""
     piece: int = 0
     parts: list[Part] = field(default_factory=list)
@@ -36,10 +41,16 @@ class Order:
     held_since: float | None = None
     missing_since: float | None = None
 
-    def deadline(self, batch_deadline: float) -> float:
-        """Return the seconds that a worker may spend on it."""
-        size = len(self.batch) + (self.file.size if self.file else 0)
-        return min(batch_deadline * max(size / BYTES_PER_DEADLINE, 1), MAX_DEADLINE)
+    @classmethod
+    def of(cls, task: Task, queue: Queue, batch_deadline: float) -> Self:
+        """Return a task's order."""
+        batch = pack_task(task, queue)
+        size = len(batch) + (task.file.size if task.file else 0)
+        deadline = min(batch_deadline * max(size / BYTES_PER_DEADLINE, 1), MAX_DEADLINE)
+        is_run = bool(task.file or task.is_whole)
+        return cls(
+            queue=queue, batch=batch, label=task.label, file=task.file, is_run=is_run, deadline=deadline
+        )
 
     def piece_for(self, request: Reply) -> bytes:
         """Return the piece of the batch, or of the file, that a worker asks for."""

@@ -28,7 +28,7 @@ class WorkerPool:
     """The workers on a Redis broker, as an executor for one thread to use in a ``with`` block.
 
     Entering the block connects. Leaving it withdraws all queued work. If it is left on an exception, the
-    finished batches stay in the cache folder, and the same search later resumes from them.
+    finished tasks stay in the cache folder, and the same search later resumes from them.
 
     Parameters
     ----------
@@ -37,7 +37,7 @@ class WorkerPool:
     patience
         Seconds to wait, in mid-search, for the broker or a shard's last worker to come back.
     batch_deadline
-        Seconds that a worker may spend on one batch, compiling included, and on each 50 MB of a run.
+        Seconds that a worker may spend on one batch, compiling included, and on each 5 MB of a run.
 
     Examples
     --------
@@ -58,7 +58,7 @@ class WorkerPool:
             raise ExecutionError("this WorkerPool is in use already")
         self._broker.probe()
         journal = Journal(cache_folder("journal"))
-        dispatcher = Dispatcher(self._broker, journal, self._patience, self._deadline)
+        dispatcher = Dispatcher(self._broker, journal, self._patience)
         dispatcher.open()
         self._session, self._checked = (dispatcher, journal), set()
         log.info("Using the workers on %s.", self._broker)
@@ -84,14 +84,14 @@ class WorkerPool:
         queues = {ANY, *(shard_queues(library) if library else ())}
         # A worker that leaves after this first look is waited for with patience.
         if not queues <= self._checked:
-            self._dispatcher.require(list(queues))
+            self._dispatcher.watch.require(queues)
             self._checked |= queues
 
     def whole_tasks(self, library: Sharded) -> int:
         """Return the threads of the workers that hold every shard; 0 if most of the library's hold fewer."""
         self.check(library)
-        whole = self._dispatcher.threads({whole_queue(library)})
-        return whole if 2 * whole >= self._dispatcher.threads(set(shard_queues(library))) else 0
+        whole = self._dispatcher.watch.threads({whole_queue(library)})
+        return whole if 2 * whole >= self._dispatcher.watch.threads(set(shard_queues(library))) else 0
 
     def map(self, tasks: Iterable[Task], library: Sharded | None = None, ahead: int = 0) -> Iterator[Message]:
         """Yield each task's result in order, with a few tasks in flight for each worker's thread.
@@ -105,8 +105,8 @@ class WorkerPool:
         heaviest_batch = heaviest_result = 0
 
         def room(latest: Order) -> int:
-            threads = dispatcher.threads(queues)
-            if latest.place is None:  # a run, whose result waits on disk
+            threads = dispatcher.watch.threads(queues)
+            if latest.is_run:  # its result waits on disk
                 wanted, weight = RUNS_PER_THREAD * threads + 1, heaviest_batch
             else:
                 # Until the size of a result is known, send little more than can be worked on.
@@ -124,7 +124,8 @@ class WorkerPool:
         try:
             for number, task in enumerate(tasks, 1):
                 queues.add(queue := queue_of(task, library))
-                flying.append(order := dispatcher.prepare(task, queue, f"{task.kind} task {number}"))
+                flying.append(order := Order.of(task, queue, self._deadline))
+                order.label = order.label or f"{task.kind} task {number}"
                 heaviest_batch = max(heaviest_batch, len(order.batch))
                 dispatcher.submit(order)
                 while len(flying) >= room(order):

@@ -58,10 +58,8 @@ class Exchange:
                 self.say(request, offset=asked)
                 asked += piece
             if popped := self._persist(self._client.blpop, [self._address.pieces], 1):
-                offset, content = (
-                    int.from_bytes(popped[1][:OFFSET_BYTES]),
-                    memoryview(popped[1])[OFFSET_BYTES:],
-                )
+                offset = int.from_bytes(popped[1][:OFFSET_BYTES])
+                content = memoryview(popped[1])[OFFSET_BYTES:]
                 if offset == received and len(content) == min(piece, size - received):
                     received, silent_seconds = received + len(content), 0
                     yield content
@@ -78,6 +76,10 @@ class Exchange:
             self._await_backlog_below(envelope.backlog)
             self.say("part", memoryview(result)[offset : offset + envelope.piece], offset)
         self.say("done", memoryview(result)[last:], last)
+
+    def warn(self, text: str) -> None:
+        """Show the client's user a warning."""
+        self.say("warning", text.encode(errors="replace"))
 
     def say(self, kind: Kind, body: bytes | memoryview = b"", offset: int = 0) -> None:
         """Send one reply. While Redis is full, it waits here."""

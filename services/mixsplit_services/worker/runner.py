@@ -1,8 +1,10 @@
 """Where a worker's process turns a ticket into a reply."""
 
 import logging
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from logging.handlers import BufferingHandler
 from typing import Any
 
 import redis
@@ -19,6 +21,7 @@ from mixsplit_services.worker.meter import Meter
 from mixsplit_services.worker.task_files import DataFolder, Stage
 
 CAUSE_LENGTH = 300
+_MOST_WARNINGS = 1000
 log = logging.getLogger(__name__)
 
 
@@ -58,15 +61,17 @@ class Runner:
         )
         if wanted is None:
             return run_task(task, self.library)
-        with Stage(wanted) as stage:
+        with Stage(wanted) as stage, _warnings() as warnings:
             if not (self.data and stage.find(self.data)):
                 if self.data:
-                    warning = f"worker {self.card.name} {stage.miss} below {self.data.root}"
-                    exchange.say("file-warning", warning.encode(errors="replace"))
+                    miss = f"worker {self.card.name} {stage.miss} below {self.data.root}"
+                    exchange.warn(f"{miss}; such files go through the broker.")
                 stage.receive(exchange.pull("send-file", wanted.size, envelope.piece))
             result = run_task(replace(task, file=stage.file), self.library)
             stage.confirm()
-            return result
+        for record in warnings:
+            exchange.warn(record.getMessage().replace(str(stage.file.path), wanted.name)[:CAUSE_LENGTH])
+        return result
 
     def report_crash(self, task_id: str, exception: BaseException, **_: Any) -> None:
         """Tell the client that a process died on its batch. This runs in the main process."""
@@ -82,3 +87,15 @@ class Runner:
         with suppress(AbandonedError):
             body = f"{cause} (worker {self.card.name})".encode(errors="replace")
             Exchange(self.broker, self.client, ticket).say(ending, body)
+
+
+@contextmanager
+def _warnings() -> Iterator[list[logging.LogRecord]]:
+    """Collect what a task warns of, which its user would see in a local search."""
+    handler, logger = BufferingHandler(_MOST_WARNINGS), logging.getLogger("mixsplit")
+    handler.setLevel(logging.WARNING)
+    logger.addHandler(handler)
+    try:
+        yield handler.buffer
+    finally:
+        logger.removeHandler(handler)

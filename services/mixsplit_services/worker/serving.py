@@ -25,6 +25,7 @@ from celery import bootsteps, signals
 from celery.apps import worker as celery_worker
 from celery.exceptions import SecurityWarning, WorkerTerminate
 from celery.worker import state
+from threadpoolctl import threadpool_limits
 
 from mixsplit.errors import ExecutionError
 from mixsplit.runtime.execution import available_threads
@@ -104,6 +105,7 @@ def _open_shards(library: Sharded | None, shards: Iterable[int]) -> tuple[Queue,
 def _start_process(meter: Meter, **_: Any) -> None:
     """Run first in each process, and so also in the one that replaces a killed one."""
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # The main process decides what a hangup means.
+    threadpool_limits(1)
     task_files.sweep()
     meter.note()
 

@@ -1,4 +1,4 @@
-"""The results of finished batches, kept on the client's disk until its search has succeeded.
+"""The results of finished runs and batches, kept on the client's disk until its search has succeeded.
 
 A result is filed under the hash of its batch, which names the version, library and shard and holds the
 spectra and settings. A rerun therefore finds exactly the work that it would repeat, and nothing stale.
@@ -69,6 +69,14 @@ class Journal:
             self._full = True
             message = "Cannot add to the journal in %s (%s); a rerun would repeat the batches from here on."
             log.warning(message, self._folder, error.strerror)
+
+    def remove(self, place: Path) -> None:
+        """Delete one result, if this search wrote or read it."""
+        if place in self._used:
+            self._used.remove(place)
+            with suppress(OSError):
+                self._written -= place.stat().st_size if place in self._own else 0
+                place.unlink()
 
     def discard(self) -> None:
         """Delete the results that this search wrote or read."""
