@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from mixsplit.runtime.portable import tolerate_narrow_console
 from mixsplit.runtime.progress import Progress, silent
 
 LOGGERS = ("mixsplit", "mixsplit_services", "mixsplit_plugin")
@@ -23,7 +24,8 @@ class _StderrHandler(logging.Handler):
 
 
 def show_log(level: int = logging.INFO) -> None:
-    """Print MixSplit's log on standard error."""
+    """Print MixSplit's log on standard error, and let any text be printed."""
+    tolerate_narrow_console()
     for name in LOGGERS:
         logger = logging.getLogger(name)
         logger.setLevel(level)

@@ -1,10 +1,10 @@
 """``mixsplit example``."""
 
-import shlex
 from pathlib import Path
 
 import click
 
+from mixsplit.runtime.portable import shell_line
 from mixsplit_plugin.commands.inspect import PATH
 from mixsplit_plugin.console import one_line
 
@@ -19,4 +19,4 @@ def example(folder: Path, seed: int) -> None:
     run, library, *_ = paths = write_example(folder, seed)
     words = ["mixsplit", "search", run, "--library", library, "-o", folder / "result.idXML"]
     click.echo(one_line(f"Wrote simulated data, not a real measurement: {', '.join(map(str, paths))}"))
-    click.echo(one_line(f"Next: {shlex.join(map(str, words))}"))
+    click.echo(one_line(f"Next: {shell_line(words)}"))

@@ -26,6 +26,7 @@ def _run(call: Call[SearchSettings]) -> list[str]:
         writers: dict[str, Callable[[Path], None]] = {
             "output": result.write_idxml,
             "tsv": result.write_tsv,
+            "precursors": partial(result.write_tsv, table="precursors"),
             "peptides": partial(result.write_tsv, table="peptides"),
             "proteins": partial(result.write_tsv, table="proteins"),
             "report": partial(write_report, result),
@@ -69,10 +70,9 @@ SEARCH = Command(
         ),
         Port("output", "out", "output", ("idXML",), "The identifications.", short="-o"),
         Port("tsv", "out_tsv", "output", ("tsv",), "A table of the components."),
-        Port(
-            "peptides", "out_peptides", "output", ("tsv",), "A table of the peptides, with their ion current."
-        ),
-        Port("proteins", "out_proteins", "output", ("tsv",), "A table of the protein groups, likewise."),
+        Port("precursors", "out_precursors", "output", ("tsv",), "Each run's peptide ions, with quantities."),
+        Port("peptides", "out_peptides", "output", ("tsv",), "The peptides, with quantities in each run."),
+        Port("proteins", "out_proteins", "output", ("tsv",), "The protein groups, likewise."),
         Port("report", "out_report", "output", ("html",), "A page with charts and each mixture's plot."),
         Port("pin", "out_pin", "output", ("pin",), "Percolator's input, with decoys, whatever the FDR."),
         Port(

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from mixsplit.errors import OutputError
 from mixsplit.runtime.paths import StrPath, file_identity
+from mixsplit.runtime.portable import hindrance
 
 if TYPE_CHECKING:
     from mixsplit.formats.contents import Source
@@ -39,6 +40,8 @@ def check_outputs(outputs: Iterable[StrPath], inputs: Iterable[StrPath]) -> None
             raise OutputError(output, f"cannot be written: {error.strerror}") from error
         if not os.access(output.parent, os.W_OK):
             raise OutputError(output, "its folder is not writable")
+        if cause := hindrance(output):
+            raise OutputError(output, cause)
         if (source := _source_in(output)) and not source.is_ours:
             raise _refusal(output, source)
         seen.add(identity)

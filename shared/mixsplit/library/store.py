@@ -67,6 +67,11 @@ class Library:
                 self._shards[number] = self._load(number)
             return self._shards[number]
 
+    def release(self) -> None:
+        """Let go of the shards, since Windows neither removes nor replaces a file that is mapped."""
+        with self._lock:
+            self._shards.clear()
+
     def _load(self, number: int) -> Shard:
         try:
             info = self._info(number)

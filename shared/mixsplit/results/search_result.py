@@ -9,10 +9,13 @@ import numpy as np
 
 from mixsplit.errors import SettingsError
 from mixsplit.experiment.experiment import Experiment
+from mixsplit.experiment.quantities.quantities import Quantities, quantify
 from mixsplit.formats.outputs import check_outputs
 from mixsplit.formats.results.tsv import Columns, write_tsv
 from mixsplit.results.census import Census
 from mixsplit.results.components import reported
+from mixsplit.results.precursors import precursor_parts
+from mixsplit.results.quantity_columns import peptide_table, protein_table
 from mixsplit.results.rollup import Rollup, roll_up
 from mixsplit.results.summary import summary_lines
 from mixsplit.runtime.arrays import Array
@@ -38,14 +41,22 @@ class SearchResult:
     def _rollup(self) -> Rollup:
         return roll_up(self._experiment, everything=self._experiment.settings.fdr >= 1)
 
+    @cached_property
+    def _quantities(self) -> Quantities:
+        return quantify(self._experiment)
+
     def _parts(self, table: str) -> Iterator[dict[str, Array]]:
         """Return a table in parts, of which there is at least one."""
         if table == "peptides":
-            return iter([self._rollup.peptide_table()])
+            return iter([peptide_table(self._rollup, self._quantities)])
         if table == "proteins":
-            return iter([self._rollup.protein_table()])
+            return iter([protein_table(self._rollup, self._quantities)])
+        if table == "precursors":
+            return precursor_parts(self._quantities)
         if table != "components":
-            raise SettingsError(f"{table!r} is not a table; choose components, peptides or proteins")
+            raise SettingsError(
+                f"{table!r} is not a table; choose components, precursors, peptides or proteins"
+            )
         return (reported(run).table() for run in self._experiment.results())
 
     def __len__(self) -> int:
@@ -54,11 +65,15 @@ class SearchResult:
     @guarded
     def summary(self) -> str:
         """Return a few lines on what was found or, if nothing was, why."""
-        return "\n".join(summary_lines(self._census))
+        lacks = self._quantities.lacks() if "_quantities" in vars(self) else []
+        return "\n".join([*summary_lines(self._census), *lacks])
 
     @guarded
     def to_pandas(self, table: str = "components") -> "pd.DataFrame":
-        """Return the components, peptides or proteins; ``attrs`` has the version, settings and library."""
+        """Return the components, precursors, peptides or proteins.
+
+        The frame's ``attrs`` has the version, the settings and the library's hash.
+        """
         parts = list(self._parts(table))
         return _frame(
             {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}, self._experiment
@@ -66,7 +81,7 @@ class SearchResult:
 
     @guarded
     def write_tsv(self, path: StrPath, table: str = "components") -> None:
-        """Write the components, peptides or proteins as a table."""
+        """Write the components, precursors, peptides or proteins as a table."""
         parts = (_with_provenance(part, self._experiment) for part in self._parts(table))
         write_tsv(path, next(parts), parts)
 

@@ -22,7 +22,7 @@ from mixsplit.runtime.guards import OUT_OF_MEMORY, shortages_explained
 from mixsplit.runtime.messages import Message, pack, unpack
 from mixsplit.runtime.tasks import OPEN_LIBRARY, Sharded, Task, TaskFile, imported, run_task
 
-log = logging.getLogger(__name__)
+_KILLED = -9  # the status after SIGKILL
 
 
 class Child:
@@ -43,9 +43,9 @@ class Child:
         try:
             _send(requests, {**vars(task), "label": "", **facts})
             while "log" in (answer := _receive(answers)):
-                log.log(answer["level"], "%s", answer["log"])
+                logging.getLogger(answer["name"]).log(answer["level"], "%s", answer["log"])
         except (OSError, EOFError):
-            if (code := self._process.wait()) == -getattr(signal, "SIGKILL", 0):
+            if (code := self._process.wait()) == _KILLED:
                 raise OutOfMemoryError(f"{task.label} was killed, most likely {OUT_OF_MEMORY}") from None
             raise ExecutionError(f"{task.label} ended its process with status {code}") from None
         if "error" in answer:
@@ -77,7 +77,7 @@ class _Relay(logging.Handler):
         self._answers = answers
 
     def emit(self, record: logging.LogRecord) -> None:
-        _send(self._answers, {"log": record.getMessage(), "level": record.levelno})
+        _send(self._answers, {"log": record.getMessage(), "level": record.levelno, "name": record.name})
 
 
 @cache
@@ -99,21 +99,23 @@ def _answer(request: Message) -> Message:
         return {"error": "", "arguments": [os.fsencode(traceback.format_exc())]}
 
 
-def _listen(requests: "queue.Queue[Message]") -> None:
+def _listen(pipe: IO[bytes], requests: "queue.Queue[Message]") -> None:
     with suppress(EOFError):
         while True:
-            requests.put(_receive(sys.stdin.buffer))
+            requests.put(_receive(pipe))
     os._exit(0)
 
 
 def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what Ctrl-C means.
-    answers = os.fdopen(os.dup(1), "wb")
+    pipe, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # On Windows, loading a DLL can wait for as long as another thread is reading standard input.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # Whatever a package prints must stay out of the answers.
     logging.getLogger("mixsplit").addHandler(_Relay(answers))
     logging.getLogger("mixsplit").setLevel(logging.INFO)
     requests: queue.Queue[Message] = queue.Queue()
-    threading.Thread(target=_listen, args=[requests], daemon=True).start()
+    threading.Thread(target=_listen, args=[pipe, requests], daemon=True).start()
     with suppress(BrokenPipeError):
         while True:
             _send(answers, _answer(requests.get()))
