@@ -16,6 +16,7 @@ from mixsplit_plugin.commands.example import example
 from mixsplit_plugin.commands.export import export
 from mixsplit_plugin.commands.inspect import PATH, extract, info
 from mixsplit_plugin.commands.plot import plot
+from mixsplit_plugin.commands.prepare import prepare
 from mixsplit_plugin.commands.workers import status, worker
 from mixsplit_plugin.console import one_line, progress_bars, show_log
 
@@ -121,6 +122,7 @@ for _command in COMMANDS:
     (library if _command.words[0] == "library" else cli).add_command(_click_command(_command))
 cli.add_command(example)
 cli.add_command(plot)
+cli.add_command(prepare)
 cli.add_command(worker)
 cli.add_command(status)
 library.add_command(info)

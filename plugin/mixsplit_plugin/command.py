@@ -139,11 +139,5 @@ class Command(Generic[S]):
 def _tune_interpreter() -> None:
     """Suit Python to a job that makes many objects but few cycles, and whose threads mostly run kernels."""
     gc.set_threshold(200_000, 50, 100)
-    atexit.register(_skip_last_collection)
+    atexit.register(gc.freeze)  # Skipping the last collection exits sooner.
     sys.setswitchinterval(1e-5)
-
-
-def _skip_last_collection() -> None:
-    """Exit sooner, unless pyopenms is loaded: it would list the uncollected objects as leaks."""
-    if "pyopenms" not in sys.modules:
-        gc.freeze()

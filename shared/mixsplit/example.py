@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +10,10 @@ from mixsplit.chemistry.fragments import RESIDUE_FREQUENCIES
 from mixsplit.chemistry.peptide import ISOTOPE_STEP, PROTON, WATER, Modification, Peptide
 from mixsplit.errors import OutputError
 from mixsplit.formats.outputs import atomic, together
+from mixsplit.formats.runs.simple_mzml import write_mzml
 from mixsplit.runtime.arrays import Floats
 from mixsplit.runtime.paths import StrPath
-from mixsplit.spectra.spectrum import Peaks
+from mixsplit.spectra.spectrum import Peaks, Spectrum
 
 _CARBAMIDOMETHYL = Modification(57.021464, "Carbamidomethyl", 4)
 _HALF_ISOLATION = 2.0
@@ -143,34 +145,19 @@ def _envelopes(mixtures: list[Mixture]) -> tuple[Floats, Floats]:
 
 def _write_run(path: Path, rng: np.random.Generator, mixtures: list[Mixture]) -> list[str]:
     """Write cycles of one MS1 scan and a few MS2 scans, and return the native IDs of the latter."""
-    import pyopenms
+    scans: list[Spectrum] = []
 
-    experiment, ids = pyopenms.MSExperiment(), []
-    sample = pyopenms.Sample()
-    sample.setName("Simulated by mixsplit example")
-    experiment.setSample(sample)
-
-    def add(level: int, seconds: float, peaks: tuple[Floats, Floats], precursors: list[object]) -> str:
-        spectrum = pyopenms.MSSpectrum()
-        spectrum.setNativeID(name := f"scan={experiment.size() + 1}")
-        spectrum.setMSLevel(level)
-        spectrum.setRT(seconds)
-        spectrum.setType(pyopenms.SpectrumSettings.SpectrumType.CENTROID)
-        spectrum.set_peaks(tuple(peaks))
-        spectrum.setPrecursors(precursors)
-        experiment.addSpectrum(spectrum)
-        return name
+    def add(seconds: float, peaks: Peaks, **precursor: Any) -> None:
+        index = len(scans)
+        scans.append(Spectrum(f"scan={index + 1}", index, peaks, retention_time=seconds, **precursor))
 
     for start in range(0, len(mixtures), _SCANS_PER_CYCLE):
         cycle = mixtures[start : start + _SCANS_PER_CYCLE]
-        add(1, float(start), _envelopes(cycle), [])
+        add(float(start), Peaks(*_envelopes(cycle)))
         for number, mixture in enumerate(cycle, 1):
-            precursor = pyopenms.Precursor()
-            precursor.setMZ(mixture[0][0].mz * rng.normal(1 + 1e-6, 1.5e-6))
-            precursor.setCharge(mixture[0][0].charge)
-            precursor.setIsolationWindowLowerOffset(_HALF_ISOLATION)
-            precursor.setIsolationWindowUpperOffset(_HALF_ISOLATION)
-            ids.append(add(2, start + 0.2 * number, simulate_peaks(rng, mixture), [precursor]))
-    with atomic(path) as temporary:
-        temporary.write_text(pyopenms.MzMLFile().storeBuffer(experiment), encoding="utf-8")
-    return ids
+            selected, seconds = mixture[0][0], start + 0.2 * number
+            mz = selected.mz * rng.normal(1 + 1e-6, 1.5e-6)
+            window, peaks = (mz - _HALF_ISOLATION, mz + _HALF_ISOLATION), simulate_peaks(rng, mixture)
+            add(seconds, peaks, precursor_mz=mz, charges=(selected.charge,), isolation=window)
+    write_mzml(path, scans, "Simulated by mixsplit example")
+    return [scan.native_id for scan in scans if scan.precursor_mz]

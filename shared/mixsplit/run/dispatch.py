@@ -134,7 +134,8 @@ def _scatter_and_gather(
 
 def _finishing(batch: Batch, answers: list[tuple[Ints, Message]]) -> Iterator[tuple[slice, Message]]:
     """Merge the shards' answers for one batch, and yield it in pieces that carry their own candidates."""
-    count, shape = len(batch.spectra), (len(batch.spectra), 2, batch.parameters.candidates)
+    count = len(batch.spectra)
+    shape = (count, *answers[0][1]["shortlists"]["rows"].shape[1:])
     parts = []
     for members, answer in answers:
         part = Shortlists(
@@ -146,6 +147,7 @@ def _finishing(batch: Batch, answers: list[tuple[Ints, Message]]) -> Iterator[tu
     merged = merge_shortlists(parts)
     pool = Entries.concatenate([Entries.checked(answer["pool"]) for _, answer in answers])
     pool_rows = np.concatenate([answer["rows"] for _, answer in answers])
+    by_row = np.argsort(pool_rows)
     step = max(BATCH_BYTES * count // (_ENTRY_BYTES * len(candidate_rows(merged)[0]) + 1), 1)
     for start in range(0, count, step):
         piece = slice(start, min(start + step, count))
@@ -154,7 +156,7 @@ def _finishing(batch: Batch, answers: list[tuple[Ints, Message]]) -> Iterator[tu
         )
         yield piece, {
             **batch.slice(piece.start, piece.stop).to_message(),
-            "pool": pool.take(np.searchsorted(pool_rows, rows)).arrays(),
+            "pool": pool.take(by_row[np.searchsorted(pool_rows, rows, sorter=by_row)]).arrays(),
             "candidates": candidates,
             "searched": merged.searched[piece],
         }  # fmt: skip

@@ -35,6 +35,7 @@ class Labels(Table):
     """
 
     index: Ints = column("<i8")
+    scan: Floats = column("<f8")
     analyser: Array = column("<u2")
     retention_time: Floats = column("<f8")
     precursor_mz: Floats = column("<f8")
@@ -97,7 +98,7 @@ def load_run(path: Path, settings: SearchSettings, progress: Progress = silent) 
 
 
 def _labels(spectra: Sequence[Spectrum], table: Spectra) -> Labels:
-    stated = ("index", "retention_time", "precursor_mz", "ion_mobility", "faims_voltage")
+    stated = ("index", "scan", "retention_time", "precursor_mz", "ion_mobility", "faims_voltage")
     isolation, mobility = (
         np.array([getattr(spectrum, name) or (None, None) for spectrum in spectra], np.float64).T
         for name in ("isolation", "mobility_range")

@@ -9,6 +9,7 @@ from mixsplit.engine.findings import COMPONENT, Findings
 from mixsplit.library.entries import Entries
 from mixsplit.run.calibration import Calibration
 from mixsplit.run.loading import Contents, Labels
+from mixsplit.run.survey_peaks import survey_mz
 from mixsplit.runtime.arrays import Array, Floats, Ints, ragged_hashes
 from mixsplit.spectra.table import Spectra
 
@@ -19,6 +20,7 @@ class RunTable:
 
     ``entry`` is each one's row in ``entries``, which are distinct, have no peaks, and rise by ``keys``.
     ``given_q`` is its q-value upstream, or NaN. ``calibrations`` has one for each of the run's analysers.
+    ``survey_mz`` is each component's monoisotopic peak in the MS1 scan, or NaN.
     """
 
     contents: Contents
@@ -28,6 +30,7 @@ class RunTable:
     entry: Array
     entries: Entries
     keys: Array
+    survey_mz: Floats
 
     @property
     def labels(self) -> Labels:
@@ -68,7 +71,10 @@ def tabulate(
     keys, first, entry = np.unique(_keys(found.entries)[rows], return_index=True, return_inverse=True)
     entries = found.entries.take(rows[first])
     components, entry = found.components[rows], entry.astype(np.int32)
-    table = RunTable(contents, calibrations, components, given_q[rows], entry, without_peaks(entries), keys)
+    seen = survey_mz(spectra, components["spectrum"], entries.precursor_mz[entry])
+    table = RunTable(
+        contents, calibrations, components, given_q[rows], entry, without_peaks(entries), keys, seen
+    )
     return table, RunPeaks(spectra, found.owners, entries)
 
 

@@ -1,7 +1,7 @@
 """What the readers yield: measured spectra, library entries and proteins."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from mixsplit.chemistry.peptide import Peptide
@@ -46,6 +46,8 @@ class Spectrum:
     mz_share
         A scan whose selected ions lie apart is one spectrum for each. They share out the precursor m/z
         between them, so that no peptide is found twice in the scan.
+    scan
+        The scan number, where the file states it apart from the native ID.
     """
 
     native_id: str
@@ -61,6 +63,7 @@ class Spectrum:
     mobility_range: tuple[float, float] | None = None
     faims_voltage: float | None = None
     mz_share: tuple[float, float] = (-math.inf, math.inf)
+    scan: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,3 +91,4 @@ class Protein:
     accession: str
     sequence: str
     is_decoy: bool = False
+    description: str = field(default="", compare=False)

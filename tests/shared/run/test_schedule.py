@@ -122,7 +122,7 @@ def test_a_cut_run_is_named_before_any_work(folder, tmp_path):
 
 def test_a_damaged_run_can_be_left_out(folder, tmp_path):
     (bad := tmp_path / "bad.mzML").write_text(
-        (folder / "s.mzML").read_text().replace("<binary>", "<binary>!", 9)
+        (folder / "s.mzML").read_text().replace("<binary>", "<binary>AAAA", 9)
     )
     words = ["mixsplit", "search", folder / "s.mzML", bad, "--library", folder / "l.mixlib", "--fdr", "0.05"]
     words += ["--tsv", tmp_path / "out.tsv"]

@@ -83,6 +83,7 @@ def _scan(fields: dict[str, str], peaks: Peaks, index: int, place: Place) -> Sca
         analyser=scan_analyser(scan_filter),
         ion_mobility=parse_number(mobility[-1]) if mobility else None,
         faims_voltage=voltage,
+        scan=int(scans[0]) if (scans := re.match(r"[0-9]{1,15}\b", fields.get("SCANS", ""))) else None,
     )
     return Scan(
         spectrum,
