@@ -33,17 +33,18 @@ test: $(READY)
 TESTS ?= --numprocesses 2 --dist loadfile --ignore tests/test_packaging.py
 test-lowest: $(READY)
 	$(BIN)/uv venv --quiet --clear --python 3.11 $(LOWEST)
-	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --only-binary :all: --editable .
-	$(BIN)/uv pip install --quiet --python $(LOWEST) --editable '.[dev]'
+	$(BIN)/uv pip compile pyproject.toml --quiet --python $(LOWEST) --resolution lowest-direct \
+		--only-binary :all: >$(LOWEST)/versions.txt
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --overrides $(LOWEST)/versions.txt --editable '.[dev]'
 	$(LOWEST)/bin/pytest $(TESTS)
 
-# Every dependency has a wheel for each platform, and the code calls nothing that Windows lacks.
+# Every dependency has a wheel for each platform, and only the worker calls what Windows lacks.
 platforms: $(READY)
 	for platform in $(PLATFORMS); do \
 		$(BIN)/uv pip compile pyproject.toml --quiet --only-binary :all: --python-version 3.11 \
 			--python-platform $$platform >/dev/null && echo "$$platform resolves" || exit 1; \
 	done
-	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32 --follow-imports silent --exclude services/worker/
 
 lint: $(READY)
 	$(BIN)/ruff check .
