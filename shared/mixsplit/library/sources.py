@@ -2,16 +2,16 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from mixsplit.errors import SettingsError
 from mixsplit.formats.libraries.registry import read_library
 from mixsplit.formats.outputs import check_outputs, right_away
 from mixsplit.library.spectral.build import Source, build_spectral_library
 from mixsplit.library.store import Library, is_library, open_library
+from mixsplit.runtime.folders import scratch_folder
 from mixsplit.runtime.guards import guarded
 from mixsplit.runtime.paths import Paths, StrPath, path_list
 from mixsplit.runtime.progress import Progress, silent
@@ -101,11 +101,12 @@ def library_for_search(
 
     ``fasta`` is digested if no library is named. It plays no part otherwise, so workers need not have it.
     """
-    if len(paths) == 1 and is_library(paths[0]):
-        yield open_library(paths[0])
-        return
-    with TemporaryDirectory(prefix="mixsplit-", ignore_cleanup_errors=True) as folder:
-        with right_away():
-            output = Path(folder, "library.mixlib")
-            library = _build(paths, output, [], [] if paths else list(fasta), settings, progress)
+    with ExitStack() as cleanup:
+        if len(paths) == 1 and is_library(paths[0]):
+            library = open_library(paths[0])
+        else:
+            output = cleanup.enter_context(scratch_folder()) / "library.mixlib"
+            with right_away():
+                library = _build(paths, output, [], [] if paths else list(fasta), settings, progress)
+        cleanup.callback(library.release)
         yield library
