@@ -1,16 +1,18 @@
 """The ``mixsplit`` command."""
 
+import logging
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from mixsplit import MixSplitError, __version__
 from mixsplit.runtime.guards import shortages_explained, tidy_stop
 from mixsplit.runtime.options import Option
-from mixsplit_plugin.command import PARTIAL_STATUS, Call, Command, ExecutionSettings, Port
+from mixsplit_plugin.command import PARTIAL_STATUS, Call, Command, ExecutionSettings, Port, settings_from
 from mixsplit_plugin.commands import COMMANDS, hosts
 from mixsplit_plugin.commands.example import example
 from mixsplit_plugin.commands.export import export
@@ -18,7 +20,9 @@ from mixsplit_plugin.commands.inspect import PATH, extract, info
 from mixsplit_plugin.commands.plot import plot
 from mixsplit_plugin.commands.prepare import prepare
 from mixsplit_plugin.commands.workers import status, worker
+from mixsplit_plugin.config import read_config, write_config
 from mixsplit_plugin.console import one_line, progress_bars, show_log
+from mixsplit_plugin.log_file import log_file, record
 
 
 class _ListCommand(click.Command):
@@ -26,7 +30,7 @@ class _ListCommand(click.Command):
 
     def __init__(self, name: str, ports: Sequence[Port], **details: Any) -> None:
         super().__init__(name, **details)
-        self._lists = {_flag(port): port for port in ports if port.many and not port.positional}
+        self._lists = {_flag(port): port for port in ports if port.is_list and not port.positional}
         self._arguments = [port for port in ports if port.positional]
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
@@ -55,13 +59,14 @@ def _flag(port: Port) -> str:
 
 
 def _port_parameter(port: Port) -> click.Parameter:
+    """Declare a port. None is required here, since a config file may name it."""
     if port.positional:
-        return click.Argument([port.name], type=PATH, nargs=-1 if port.many else 1, required=port.required)
+        metavar = f"{port.name.upper()}..." if port.required else None
+        return click.Argument([port.name], type=PATH, nargs=-1, required=False, metavar=metavar)
     flags = [_flag(port), *filter(None, [port.short])]
-    metavar = "DIR" if port.kind == "folder" else "FILE"
-    return click.Option(
-        flags, type=PATH, multiple=port.many, required=port.required, help=port.help, metavar=metavar
-    )
+    metavar = "DIR" if port.kind == "folder" or port.per_run else "FILE"
+    help = port.help + "  [required]" * port.required
+    return click.Option(flags, type=PATH, multiple=port.is_list, help=help, metavar=metavar)
 
 
 def _setting_parameter(option: Option) -> click.Parameter:
@@ -74,33 +79,73 @@ def _setting_parameter(option: Option) -> click.Parameter:
     return click.Option([f"--{flag}"], type=kind, multiple=many, metavar=option.metavar or None, **shared)
 
 
+def _common_parameters() -> list[click.Parameter]:
+    files = {
+        "--config": "Take files and settings from a TOML file, by the names of these flags. Flags win.",
+        "--write-config": "Write the TOML file that repeats this call.",
+        "--log": "Append the log, the summary and its details to a file.",
+    }
+    return [
+        *(click.Option([flag], type=PATH, metavar="FILE", help=help) for flag, help in files.items()),
+        click.Option(["--quiet", "-q"], is_flag=True, help="Print only warnings and errors."),
+        click.Option(["--no-progress"], is_flag=True, help="Show no progress bar."),
+    ]
+
+
+def _values(command: Command[Any], context: click.Context) -> dict[str, Any]:
+    """Return each parameter from the command line, the config file or its default. A port's is a list."""
+    values = dict(context.params)
+    for port in command.ports:
+        values[port.name] = list(values[port.name] if port.is_list else filter(None, [values[port.name]]))
+    flagged = {name for name in values if context.get_parameter_source(name) is ParameterSource.COMMANDLINE}
+    # A variant of a stored search must not replace that search's other outputs.
+    if flagged & (outputs := {port.name for port in command.ports if port.kind != "input"}):
+        flagged |= outputs
+    if values["config"]:
+        values |= {k: v for k, v in read_config(values["config"], command).items() if k not in flagged}
+    for port, parameter in zip(command.ports, context.command.params, strict=False):
+        if port.required and not values[port.name]:
+            raise click.MissingParameter(ctx=context, param=parameter)
+    return values
+
+
+def _perform(command: Command[Any], context: click.Context) -> None:
+    values = _values(command, context)
+    show_log(logging.WARNING if values["quiet"] else logging.INFO)
+    settings, where = settings_from(command.settings, values), settings_from(ExecutionSettings, values)
+    named = {port.name: values[port.name] for port in command.ports}
+    listed = command.with_inputs_listed(named)
+    files, config = command.with_a_file_per_run(listed), values["write_config"]
+    folders = [path for port in command.ports if port.per_run for path in named[port.name]]
+    also_read = [*command.paths(named, "input"), *filter(None, [values["config"]])]
+    others = [*also_read, *command.paths(files, "input"), *command.written(files)]
+    with log_file(values["log"], [*others, *filter(None, [config])]):
+        record([f"MixSplit {__version__}: {' '.join(command.words)} with {settings.brief()}"])
+        with (
+            command.guarded(files, also_read, folders),
+            progress_bars(not values["quiet"] and not values["no_progress"]) as progress,
+        ):
+            if config:
+                write_config(config, command, listed, settings, others)
+            summary = command.run(call := Call(files, settings, where, progress))
+        record([*call.details, *summary])
+    for line in () if values["quiet"] else summary:
+        click.echo(one_line(line))
+    if call.faults:
+        sys.exit(PARTIAL_STATUS)
+
+
 def _click_command(command: Command[Any]) -> click.Command:
-    settings = command.settings.options()
-    execution = ExecutionSettings.options() if command.distributed else ()
-
-    def run(quiet: bool, **given: Any) -> None:
-        files = {
-            p.name: list(given[p.name] if p.many else filter(None, [given[p.name]])) for p in command.ports
-        }
-        chosen = command.settings(**{option.name: given[option.name] for option in settings})
-        where = ExecutionSettings(**{option.name: given[option.name] for option in execution})
-        with progress_bars(not quiet) as progress:
-            summary = command.execute(call := Call(files, chosen, where, progress))
-        for line in summary:
-            click.echo(one_line(line))
-        if call.faults:
-            sys.exit(PARTIAL_STATUS)
-
     arguments = [f"{port.name.upper()}: {port.help}" for port in command.ports if port.positional]
     return _ListCommand(
         command.words[-1],
         command.ports,
-        callback=run,
+        callback=lambda **_: _perform(command, click.get_current_context()),
         help="\n\n".join([command.summary, *arguments]),
         params=[
             *map(_port_parameter, command.ports),
-            *map(_setting_parameter, sorted((*settings, *execution), key=lambda option: option.advanced)),
-            click.Option(["--no-progress", "quiet"], is_flag=True, help="Show no progress bar."),
+            *_common_parameters(),
+            *map(_setting_parameter, sorted(command.options, key=lambda option: option.advanced)),
         ],
     )
 

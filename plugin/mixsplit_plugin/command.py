@@ -4,16 +4,18 @@ import atexit
 import gc
 import os
 import sys
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Generic, Literal, TypeVar
 
-from mixsplit.errors import InputError
-from mixsplit.formats.outputs import check_outputs, protect_source, together
-from mixsplit.runtime.options import Settings, option
+from mixsplit.errors import InputError, SettingsError
+from mixsplit.formats.outputs import check_outputs, made_folder, protect_source, together
+from mixsplit.formats.results.names import TABLE_FORMATS, idxml_names, refuse_other_format
+from mixsplit.runtime.options import Option, Settings, option
 from mixsplit.runtime.progress import Progress
+from mixsplit_plugin.inputs import expanded
 
 if TYPE_CHECKING:
     from mixsplit.runtime.execution import Executor
@@ -31,6 +33,8 @@ class Port:
     ``name`` is the command-line option (``--name``) and ``topp`` the TOPP parameter. ``formats`` are
     extensions without the dot; an output has exactly one. A ``folder`` is an output folder, in which the
     job writes the files named in ``holds``. An output that ``is_source`` is itself a run or a library.
+    One that is ``per_run`` is a list of files, one for each run; the command line names their folder.
+    ``by_name`` are further formats, which an output takes if its name asks for them.
     """
 
     name: str
@@ -44,6 +48,24 @@ class Port:
     short: str = ""
     holds: tuple[str, ...] = ()
     is_source: bool = False
+    per_run: bool = False
+    by_name: tuple[str, ...] = ()
+
+    @property
+    def is_list(self) -> bool:
+        """Whether the command line takes several names for it."""
+        return self.many and not self.per_run
+
+    @property
+    def expands(self) -> bool:
+        """Whether a folder or a list file stands for several of its files."""
+        return self.name in ("runs", "ids")
+
+    @property
+    def all_formats(self) -> tuple[str, ...]:
+        """What its files may be. Any table can be written in each format for tables."""
+        is_table = self.kind == "output" and self.formats[0] in TABLE_FORMATS
+        return tuple(dict.fromkeys((*self.formats, *self.by_name, *TABLE_FORMATS * is_table)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,18 +90,24 @@ class ExecutionSettings(Settings):
         return f"ExecutionSettings(threads={self.threads}, ...)"  # the broker's URL may hold a password
 
 
+Files = Mapping[str, list[Path]]
+"""A list, perhaps empty, for each port's name."""
+
+
 @dataclass(frozen=True)
 class Call(Generic[S]):
-    """One call of a command. ``files`` holds a list, perhaps empty, for each port's name.
+    """One call of a command.
 
-    A job adds to ``faults`` those that it went on after; it then ends with `PARTIAL_STATUS`.
+    A job adds to ``faults`` those that it went on after; it then ends with `PARTIAL_STATUS`. It adds to
+    ``details`` the lines that belong in a log file, and not in the summary.
     """
 
-    files: Mapping[str, list[Path]]
+    files: Files
     settings: S
     execution: ExecutionSettings
     progress: Progress
     faults: list[InputError] = field(default_factory=list)
+    details: list[str] = field(default_factory=list)
 
     def file(self, port: str) -> Path | None:
         """Return the one file of a port, if it was given."""
@@ -117,23 +145,63 @@ class Command(Generic[S]):
     run: Callable[[Call[S]], list[str]]
     distributed: bool = True
 
-    def written(self, files: Mapping[str, list[Path]], sources: bool = True) -> list[Path]:
+    @property
+    def options(self) -> tuple[Option, ...]:
+        """Its settings, and those of where it runs."""
+        return (*self.settings.options(), *(ExecutionSettings.options() if self.distributed else ()))
+
+    def written(self, files: Files, sources: bool = True) -> list[Path]:
         """Return the files that a call writes, in its folders too, with or without runs and libraries."""
         ports = [port for port in self.ports if port.kind != "input" and (sources or not port.is_source)]
         return [path / name for port in ports for path in files[port.name] for name in port.holds or [""]]
 
-    def execute(self, call: Call[S]) -> list[str]:
-        """Check the paths, then run the job so that it leaves all of its outputs or none."""
+    def paths(self, files: Files, kind: str) -> list[Path]:
+        """Return the files of all ports of one kind."""
+        return [path for port in self.ports if port.kind == kind for path in files[port.name]]
 
-        def paths(kind: str) -> list[Path]:
-            return [path for port in self.ports if port.kind == kind for path in call.files[port.name]]
+    def with_inputs_listed(self, files: Files) -> dict[str, list[Path]]:
+        """Return the files, with what its folders and list files hold in their place."""
+        listed = dict(files)
+        for port in self.ports:
+            if port.expands:
+                others = [path for name, paths in files.items() if name != port.name for path in paths]
+                listed[port.name] = expanded(files[port.name], port.formats, others)
+        return listed
 
-        check_outputs(paths("output"), paths("input"))
-        for path in self.written(call.files, sources=False):
-            protect_source(path)
-        _tune_interpreter()
-        with together():
-            return self.run(call)
+    def with_a_file_per_run(self, files: Files) -> dict[str, list[Path]]:
+        """Return the files, with one for each run in place of the folder that the command line names."""
+        names = idxml_names(files.get("runs", []))
+        ports = [port.name for port in self.ports if port.per_run]
+        return {**files, **{port: [at / name for at in files[port] for name in names] for port in ports}}
+
+    @contextmanager
+    def guarded(
+        self, files: Files, also_read: Sequence[Path], folders: Sequence[Path] = (), force: bool = False
+    ) -> Iterator[None]:
+        """Check the paths, then let the block leave all of its outputs or none.
+
+        ``also_read`` are the files that named the others. ``folders`` are made beside those of the ports.
+        With ``force``, an output may bear the name of another format.
+        """
+        with ExitStack() as stack:
+            for folder in (*self.paths(files, "folder"), *folders):
+                stack.enter_context(made_folder(folder))
+            check_outputs(self.paths(files, "output"), [*self.paths(files, "input"), *also_read])
+            for path in self.written(files, sources=False):
+                protect_source(path)
+            for port in self.ports:
+                if port.per_run and (given := len(files[port.name])) not in (0, runs := len(files["runs"])):
+                    raise SettingsError(f"-{port.topp} needs one file for each run: {runs}, not {given}")
+                for path in files[port.name] if port.kind == "output" and not force else ():
+                    refuse_other_format(path, port.all_formats)
+            _tune_interpreter()
+            with together():
+                yield
+
+
+def settings_from(kind: type[S], values: Mapping[str, object]) -> S:
+    """Return the settings of one class; those without a value keep their defaults."""
+    return kind(**{o.name: values[o.name] for o in kind.options() if o.name in values})
 
 
 def _tune_interpreter() -> None:

@@ -23,15 +23,18 @@ class _StderrHandler(logging.Handler):
         print(prefix + one_line(record.getMessage()), file=sys.stderr, flush=True)
 
 
+_stderr = _StderrHandler()
+
+
 def show_log(level: int = logging.INFO) -> None:
-    """Print MixSplit's log on standard error, and let any text be printed."""
+    """Print MixSplit's log on standard error from this level up, and let any text be printed."""
     tolerate_narrow_console()
+    _stderr.setLevel(level)  # A log file gets the notes in any case.
     for name in LOGGERS:
         logger = logging.getLogger(name)
-        logger.setLevel(level)
+        logger.setLevel(min(level, logging.INFO))
         logger.propagate = False
-        if not any(isinstance(handler, _StderrHandler) for handler in logger.handlers):
-            logger.addHandler(_StderrHandler())
+        logger.addHandler(_stderr)
 
 
 @contextmanager

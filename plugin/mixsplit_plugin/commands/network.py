@@ -1,11 +1,6 @@
 """``mixsplit network``, which is also the node MixSplitNetwork."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
-
-from mixsplit.errors import OutputError
-from mixsplit.formats.outputs import check_outputs, together
+from mixsplit.formats.outputs import check_outputs
 from mixsplit.network.settings import NetworkSettings
 from mixsplit_plugin.command import Call, Command, Port
 from mixsplit_plugin.commands.library import FASTA_FORMATS, RUN_FORMATS
@@ -23,35 +18,13 @@ FILES = {
 """The files of the output folder. Each is a port too, since workflows pass files and not folders."""
 
 
-@contextmanager
-def _made(folder: Path) -> Iterator[None]:
-    """Make the output folder before any work, and take a new one away again if the work fails."""
-    try:
-        is_new = not folder.exists()
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        cause = (
-            "is a file; give a folder"
-            if isinstance(error, FileExistsError)
-            else f"cannot be made: {error.strerror}"
-        )
-        raise OutputError(folder, cause) from error
-    try:
-        yield
-    except BaseException:
-        if is_new:
-            with suppress(OSError):
-                folder.rmdir()
-        raise
-
-
 def _run(call: Call[NetworkSettings]) -> list[str]:
     from mixsplit import spectral_network
     from mixsplit_plugin.report.network.page import write_network_report
 
     runs, fasta, ids, (folder,) = (call.files[port] for port in ("runs", "fasta", "ids", "output"))
     outputs = [(port, folder / name) for port, (name, _) in FILES.items()]
-    with _made(folder), together(), call.executor() as executor:
+    with call.executor() as executor:
         usual = {(port, path.resolve()) for port, path in outputs}
         copies = [
             (port, path) for port in FILES for path in call.files[port] if (port, path.resolve()) not in usual

@@ -3,14 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from mixsplit.errors import SettingsError
+from mixsplit.formats.results.names import way_to
 from mixsplit.runtime.options import Option, Settings, Value, option
-from mixsplit_plugin.command import Command, ExecutionSettings, Port
+from mixsplit_plugin.command import Command, Port
+from mixsplit_plugin.inputs import LIST_FORMATS
 
 CATEGORY = "Identification"
-S = TypeVar("S", bound=Settings)
 Values = Mapping[str, Value]
 
 # Each tool needs one of these inputs, which a table of parameters has no way to say.
@@ -109,9 +110,8 @@ def parameters(command: Command[Any]) -> dict[str, Parameter]:
         )
         for port in command.ports
     ]
-    common = CommonSettings.options()
-    execution = [o for o in ExecutionSettings.options() if command.distributed and o.name != "threads"]
-    settings = [Parameter(declared) for declared in (*command.settings.options(), *execution, *common)]
+    own = [declared for declared in command.options if declared.name != "threads"]
+    settings = [Parameter(declared) for declared in (*own, *CommonSettings.options())]
     return {parameter.name: parameter for parameter in (*ports, *settings)}
 
 
@@ -123,11 +123,6 @@ def plain(name: str, help: str, default: Value = "", metavar: str = "file") -> P
 def spell(value: Value) -> str:
     """Return a single value as an INI holds it."""
     return str(value).lower() if isinstance(value, bool) else str(value)
-
-
-def settings_from(kind: type[S], values: Values) -> S:
-    """Return the settings of one class; those without a value keep their defaults."""
-    return kind(**{o.name: values[o.name] for o in kind.options() if o.name in values})
 
 
 def files_from(command: Command[Any], values: Values) -> dict[str, list[Path]]:
@@ -153,7 +148,9 @@ def files_from(command: Command[Any], values: Values) -> dict[str, list[Path]]:
 
 def _check_format(port: Port, path: Path) -> None:
     extension = Path(path.name.lower().removesuffix(".gz")).suffix[1:]
-    if extension in _KNOWN_FORMATS and extension not in map(str.lower, port.formats):
+    taken = (*port.all_formats, *LIST_FORMATS * port.expands)
+    if extension in _KNOWN_FORMATS and extension not in map(str.lower, taken):
+        advice = f" ({way})" if port.kind == "output" and (way := way_to(path)) else ""
         raise SettingsError(
-            f"-{port.topp} takes {', '.join(port.formats)}, not {path}; -force overrides this"
+            f"-{port.topp} takes {', '.join(port.all_formats)}, not {path}{advice}; -force overrides this"
         )

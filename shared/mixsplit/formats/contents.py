@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mixsplit.errors import EmptyInputError, InputError, UnreadableInputError
-from mixsplit.formats.signatures import RUN_SIGNATURES, is_assay_table
+from mixsplit.formats.signatures import OUR_PARQUET, RUN_SIGNATURES, is_assay_table
 from mixsplit.formats.text import read_head, read_head_text
 
 
@@ -20,6 +20,7 @@ class Source:
 _RUN, _FASTA, _LIBRARY = Source("a run"), Source("a FASTA file"), Source("a spectral library")
 _PACKED = Source("packed data")
 _SHARD = Source("part of a built library", is_ours=True)
+_LONGEST_FOOTER = 2**24
 _BINARY = {
     rb"PK\x03\x04.{26}shard-0000/": Source("a built library", is_ours=True),
     rb'\{\s*"format": "mixsplit-library"': Source("a built library's manifest", is_ours=True),
@@ -42,7 +43,9 @@ _OURS = {
     r">SIMULATED_1 Simulated protein, not a real": Source("the example's proteins", is_ours=True),
 }
 _RESULT = re.compile(
-    r"(?:<\?xml[^>]*>\s*)*<(?:!DOCTYPE\s+)?(?:IdXML|graphml|svg|html)\b|.*\tversion\t.*\bsettings\n", re.I
+    r"(?:<\?xml[^>]*>\s*)*<(?:!DOCTYPE\s+)?(?:IdXML|MzIdentML|graphml|svg|html)\b"
+    r"|.*[\t,]version[\t,].*\bsettings\n|MTD\tmzTab-version\t",
+    re.I,
 )
 _OTHERS = {
     r"<(?:\w+:)?mzData\b|\A\s*\d+\.\d+[ \t]+\d[ \t]*\n(?:\d+\.\d+[ \t]+[\d.]+[ \t]*\n){2}": _RUN,  # or dta
@@ -66,6 +69,8 @@ def source_in(path: Path) -> Source | None:
         return _PACKED
     if head.startswith(b"\x93NUMPY") and path.parent.name.startswith("shard-"):
         return _SHARD
+    if head.startswith(b"PAR1") and _is_our_parquet(path):
+        return None
     for magic, source in _BINARY.items():
         if re.match(magic, head, re.S):
             return source
@@ -73,6 +78,15 @@ def source_in(path: Path) -> Source | None:
         return _source_in_text(read_head_text(path))
     except InputError:
         return _UNMARKED_BINARY.get(path.suffix.lower()) or _source_in_text(_legible(head))
+
+
+def _is_our_parquet(path: Path) -> bool:
+    """Look in the footer, whose length stands before the last four bytes."""
+    with path.open("rb") as file:
+        end = file.seek(max(path.stat().st_size - 8, 0))
+        size = min(int.from_bytes(file.read(4), "little"), end, _LONGEST_FOOTER)
+        file.seek(end - size)
+        return OUR_PARQUET in file.read(size)
 
 
 def _legible(head: bytes) -> str:

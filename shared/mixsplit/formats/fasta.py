@@ -123,7 +123,7 @@ def _protein(path: StrPath, block: Block) -> Protein:
     accession, description = words[0], "".join(words[1:]).strip()
     if _DECOY_DESCRIPTION.search(description) and not is_decoy_accession(accession):
         accession = f"DECOY_{accession}"
-    return Protein(accession, sequence.upper(), is_decoy_accession(accession))
+    return Protein(accession, sequence.upper(), is_decoy_accession(accession), description)
 
 
 def _tidy_sequence(path: StrPath, body: Block) -> str:

@@ -111,6 +111,25 @@ def _rename(held: dict[Path, Path]) -> None:
 
 
 @contextmanager
+def made_folder(folder: Path) -> Iterator[None]:
+    """Make an output folder before any work, and take a new one away again if the work fails."""
+    try:
+        new = [path for path in (folder, *folder.parents) if not path.exists()]
+        folder.mkdir(parents=True, exist_ok=True)
+    except FileExistsError as error:
+        raise OutputError(folder, "is a file; give a folder") from error
+    except OSError as error:
+        raise OutputError(folder, f"cannot be made: {error.strerror}") from error
+    try:
+        yield
+    except BaseException:
+        with suppress(OSError):
+            for path in new:
+                path.rmdir()
+        raise
+
+
+@contextmanager
 def right_away() -> Iterator[None]:
     """Let `atomic` rename at once, for a scratch file that the job itself goes on to read."""
     token = _held.set(None)

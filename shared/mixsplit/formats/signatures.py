@@ -24,6 +24,8 @@ ASSAY_COLUMNS = {
 }
 _LINES_ABOVE_HEADER = 20
 HEAD_LINES = 100
+OUR_PARQUET = b"MixSplit, as a table of results"
+"""In a Parquet file's footer, this tells a result from a library."""
 
 
 def root_pattern(tags: str) -> re.Pattern[str]:

@@ -1,11 +1,13 @@
 """The counts that the summary and the report tell, taken in one visit to each run."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Self
 
 import numpy as np
 
+from mixsplit.confidence.proteins import NO_GROUP
 from mixsplit.experiment.experiment import Experiment, RunResult, accept_at
 from mixsplit.runtime.arrays import Array, Bools, Floats, Ints
 from mixsplit.runtime.skips import Skips
@@ -37,12 +39,14 @@ class Contest:
 class Windows:
     """The ``count`` and the range of ``width`` of the stated isolation windows, and the m/z searched.
 
-    Spectra may lie ``outside_masses`` or ``outside_charges`` of what the library holds.
+    A candidate lay at most ``reach`` from its selected ion. Spectra may lie ``outside_masses`` or
+    ``outside_charges`` of what the library holds.
     """
 
     count: int
     width: tuple[float, float]
     span: tuple[float, float]
+    reach: float
     outside_masses: int
     outside_charges: int
 
@@ -55,11 +59,13 @@ class Windows:
             run.experiment.manifest.mz_range,
         )
         widths = (labels.isolation_high - labels.isolation_low)[np.isfinite(labels.isolation_low)]
+        sides = np.r_[labels.precursor_mz - labels.window_low, labels.window_high - labels.precursor_mz]
         searched_charges = (2 << settings.max_charge) - (1 << settings.min_charge)
         return cls(
             len(widths),
             (widths.min(initial=np.inf), widths.max(initial=0)),
             (labels.window_low.min(), labels.window_high.max()),
+            float(np.nan_to_num(sides, nan=np.inf, posinf=np.inf).max()),
             int(((labels.window_high < low) | (labels.window_low > high)).sum()),
             int(((labels.charges != 0) & (labels.charges & searched_charges == 0)).sum()),
         )
@@ -114,6 +120,25 @@ class RunCensus:
         )
 
 
+@dataclass(frozen=True)
+class Totals:
+    """What a search found at its FDR: the one set of numbers that every summary gives.
+
+    ``peptides`` and ``proteins`` pass the FDR of their own level, and the ``named`` ones are all that
+    accepted PSMs have. Modified forms count apart, and charges together. ``only_later`` of the ``peptides``
+    were never a first component.
+    """
+
+    psms: int
+    peptides: int
+    proteins: int
+    named_peptides: int
+    named_proteins: int
+    in_mixtures: int
+    later: int
+    only_later: int
+
+
 @dataclass(frozen=True, eq=False)
 class Census:
     """The counts of each run. ``is_found`` marks the catalogue's accepted entries, as `FIRST` and `LATER`."""
@@ -134,6 +159,24 @@ class Census:
     def total(self, name: str) -> Array:
         """Return the sum of one count over the runs."""
         return np.asarray(np.sum([getattr(run, name) for run in self.runs], axis=0))
+
+    @cached_property
+    def totals(self) -> Totals:
+        """The PSMs, peptides and protein groups of all runs."""
+        catalogue, fdr = self.experiment.catalogue, accept_at(self.experiment.settings)
+        is_found, (first, later) = self.is_found.any(axis=0), self.total("accepted").tolist()
+        peptides = np.unique(catalogue.peptide[is_found & (catalogue.peptide_q <= fdr)])
+        groups = np.setdiff1d(catalogue.groups.of_match[is_found], NO_GROUP)
+        return Totals(
+            psms=first + later,
+            peptides=len(peptides),
+            proteins=int((catalogue.groups.q_value[groups] <= fdr).sum()),
+            named_peptides=len(np.unique(catalogue.peptide[is_found])),
+            named_proteins=len(groups),
+            in_mixtures=first + later - int(self.total("verdicts")[1]),
+            later=later,
+            only_later=len(np.setdiff1d(peptides, catalogue.peptide[self.is_found[FIRST]])),
+        )
 
     def sequences(self, kind: int) -> set[str]:
         """Return the sequences that were accepted as this kind of component."""

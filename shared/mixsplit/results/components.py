@@ -7,6 +7,7 @@ import numpy as np
 
 from mixsplit.chemistry.peptide import Peptide
 from mixsplit.experiment.experiment import VERDICTS, RunResult
+from mixsplit.results.measures import MZ_SOURCES, measured_mz, purities, scan_numbers
 from mixsplit.runtime.arrays import Array, Floats, Ints, objects
 
 _SCORES = (
@@ -77,15 +78,30 @@ class Components:
             **{name: components[name].astype(np.float64) for name in _SCORES.split()},
         }
 
+    @cached_property
+    def measures(self) -> dict[str, Array]:
+        """Further such columns, on what the run's file measured."""
+        labels, spectrum = self.run.table.labels, self.run.table.spectrum[self.rows]
+        measured, (purity, is_dominant) = measured_mz(self.run), purities(self.run)
+        scan = labels.scan[spectrum]
+        return {
+            "scan": np.where(np.isnan(scan), scan_numbers(self.columns["spectrum_id"].tolist()), scan),
+            "measured_mz": measured.mz[self.rows],
+            "mz_source": objects(MZ_SOURCES)[measured.source[self.rows]],
+            "purity": purity[self.rows],
+            "is_dominant": is_dominant[self.rows],
+        }
+
     def table(self) -> dict[str, Array]:
         """Return the columns with each row's tolerance, and the error taken off its fragments."""
         table = self.run.table
         analyser, each = table.labels.analyser[table.spectrum[self.rows]], table.calibrations
-        return self.columns | {
+        calibrations = {
             "fragment_tolerance": objects([str(one.tolerance) for one in each])[analyser],
             "fragment_shift_da": np.array([one.shift.fragments.da for one in each])[analyser],
             "fragment_shift_ppm": np.array([one.shift.fragments.ppm for one in each])[analyser],
         }
+        return self.columns | calibrations | self.measures
 
 
 def reported(run: RunResult) -> Components:

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mixsplit.confidence.proteins import NO_GROUP
 from mixsplit.experiment.experiment import accept_at
 from mixsplit.results.census import FIRST, LATER, Census
 from mixsplit.results.disagreements import disagreement_lines, window_line
@@ -17,21 +16,36 @@ _KINDS = {FIRST: "first", LATER: "later"}
 
 
 def summary_lines(census: Census) -> list[str]:
-    """Return the summary, one statement a line."""
-    experiment, (first, later) = census.experiment, census.total("accepted")
-    unmatched, single, mixture = census.total("verdicts")
-    as_first, as_later = census.sequences(FIRST), census.sequences(LATER)
+    """Return the summary, one statement a line: the `count_lines`, and then the `remark_lines`."""
+    return [*count_lines(census), *remark_lines(census)]
+
+
+def count_lines(census: Census) -> list[str]:
+    """Say what was found, and how much of it in mixtures."""
+    totals, (unmatched, single, mixture) = census.totals, census.total("verdicts").tolist()
+    found = [_count(totals.psms, "PSM"), _count(totals.peptides, "peptide")]
+    found += [_count(totals.proteins, "protein group")] * bool(totals.named_proteins)
+    lines = [
+        f"At {_percent(census)} FDR: {', '.join(found)}.",
+        f"{unmatched + single + mixture:,} spectra in {_count(len(census.runs), 'run')}: {single:,} single, "
+        f"{mixture:,} mixture, {unmatched:,} no match.",
+    ]
+    if totals.in_mixtures:
+        lines.append(
+            f"Mixtures gave {totals.in_mixtures:,} of the PSMs. {totals.later:,} were behind a spectrum's "
+            f"best match, and {_count(totals.only_later, 'peptide')} showed only there."
+        )
+    return lines
+
+
+def remark_lines(census: Census) -> list[str]:
+    """Say how the spectra were searched, and what went wrong."""
+    experiment = census.experiment
     return [
-        f"{unmatched + single + mixture:,} spectra in {len(census.runs)} run(s): {single:,} single, "
-        f"{mixture:,} mixture, {unmatched:,} no match at q <= {accept_at(experiment.settings):g}.",
-        f"{first:,} first and {later:,} later components; {len(as_first | as_later):,} sequences, "
-        f"{len(as_later - as_first):,} of them only as later components.",
-        *_protein_lines(census),
+        *_shortfall_lines(census),
         *(f"Left out a damaged run: {fault}" for fault in experiment.faults),
         window_line(census),
         *_calibration_lines(census),
-        *_pair_lines(census),
-        *_scoring_lines(census),
         *_diagnosis(census),
         *(f"{experiment.manifest.space.label}: {line}" for line in experiment.manifest.skipped),
         *(f"Spectra: {line}" for line in census.skips().lines()),
@@ -39,11 +53,32 @@ def summary_lines(census: Census) -> list[str]:
     ]
 
 
-def _protein_lines(census: Census) -> Iterator[str]:
-    groups, fdr = census.experiment.catalogue.groups, accept_at(census.experiment.settings)
-    if len(found := np.setdiff1d(groups.of_match[census.is_found.any(axis=0)], NO_GROUP)):
-        passed = (groups.q_value[found] <= fdr).sum()
-        yield f"{len(found):,} protein groups hold them, {passed:,} at a protein q-value <= {fdr:g}."
+def detail_lines(census: Census) -> list[str]:
+    """Return what only the log file and the report's details tell."""
+    return [*_pair_lines(census), *_scoring_lines(census)]
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def _percent(census: Census) -> str:
+    return f"{100 * accept_at(census.experiment.settings):g}%"
+
+
+def _shortfall_lines(census: Census) -> Iterator[str]:
+    """Explain a zero that stands beside accepted PSMs."""
+    totals, fdr = census.totals, accept_at(census.experiment.settings)
+    levels = {
+        "peptide": (totals.named_peptides, totals.peptides),
+        "protein group": (totals.named_proteins, totals.proteins),
+    }
+    if named := [_count(count, noun) for noun, (count, passed) in levels.items() if count and not passed]:
+        needed = f", which takes at least {math.ceil(1 / fdr):,} above every decoy" if fdr else ""
+        yield (
+            f"The PSMs name {' and '.join(named)}: too few to show {_percent(census)} FDR at that level"
+            f"{needed}. The tables list them with their q-values."
+        )
 
 
 def _pair_lines(census: Census) -> Iterator[str]:

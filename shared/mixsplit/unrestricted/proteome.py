@@ -19,7 +19,7 @@ from mixsplit.chemistry.peptide import RESIDUE_MASSES, Modification
 from mixsplit.chemistry.stacking import residue_forms
 from mixsplit.errors import EmptyInputError, InputError, SettingsError
 from mixsplit.formats.fasta import read_fastas
-from mixsplit.formats.results.idxml_writer import DECOY_PREFIX
+from mixsplit.formats.results.proteins import DECOY_PREFIX
 from mixsplit.runtime.arrays import Array, Ints, offsets_of
 from mixsplit.runtime.skips import Skips
 from mixsplit.unrestricted.patterns import BREAK, BREAK_MASS, LIGHTEST_RESIDUE, residue_table

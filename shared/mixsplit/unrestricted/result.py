@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mixsplit.chemistry.tolerance import Tolerance
-from mixsplit.formats.results.idxml_writer import Rows, Search, write_idxml
-from mixsplit.formats.results.tsv import write_tsv
+from mixsplit.formats.results.identifications import Rows, Search
+from mixsplit.formats.results.idxml_writer import write_idxml
+from mixsplit.formats.results.tables import write_table
 from mixsplit.runtime.guards import guarded
 from mixsplit.runtime.paths import StrPath
 from mixsplit.runtime.skips import Skips
+from mixsplit.settings import parse_rules
 from mixsplit.unrestricted.ladders import NAT
 from mixsplit.unrestricted.null import q_values
 from mixsplit.unrestricted.proteome import Proteome
@@ -109,7 +111,7 @@ class AlignResult:
     @guarded
     def write_tsv(self, path: StrPath) -> None:
         """Write one row per reported alignment."""
-        write_tsv(
+        write_table(
             path, self._columns() | {name: [text] * len(self) for name, text in self._provenance().items()}
         )
 
@@ -137,6 +139,7 @@ class AlignResult:
             fragment_tolerance=max(self._inputs.tolerances, key=lambda tolerance: tolerance.at(1000)),
             enzyme="unspecific cleavage",
             missed_cleavages=0,
+            fixed=parse_rules(self._settings.fixed_modifications),
         )
         write_idxml(path, rows, search)
 

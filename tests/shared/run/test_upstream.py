@@ -8,7 +8,7 @@ from mixsplit.chemistry.peptide import Peptide
 from mixsplit.errors import SettingsError
 from mixsplit.formats.results.idxml_reader import read_idxml
 from mixsplit.formats.results.idxml_writer import Rows, Search, write_idxml
-from mixsplit.results.upstream_merge import merge
+from mixsplit.results.exports.upstream_merge import merge
 from mixsplit.run.loading import load_run
 from mixsplit.run.upstream import read_upstream
 from mixsplit.runtime.skips import Skips

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mixsplit.errors import EmptyInputError, InputError
-from mixsplit.formats.text import quote, read_head_text, read_text
+from mixsplit.formats.text import quote, read_head, read_head_text, read_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,21 +44,14 @@ def read_components(path: Path) -> "pd.DataFrame":
     import pandas as pd
 
     kinds = {field.name: field.type for field in fields(ComponentRow)}
-    header = read_head_text(path).partition("\n")[0].split("\t")
-    if missing := [name for name in kinds if name not in header]:
-        raise InputError(
-            path, f"is not the table that `mixsplit search --tsv` writes: it has no column {missing[0]}"
-        )
-    text = BytesIO(b"".join(piece.encode() for piece in read_text(path)))
     try:
-        table = pd.read_csv(text, sep="\t", usecols=list(kinds), dtype=str, na_filter=False, index_col=False)
-    except ValueError as error:
+        table = (_parquet_cells if read_head(path).startswith(b"PAR1") else _text_cells)(path, list(kinds))
+    except (ValueError, OSError) as error:
         raise InputError(path, f"is a damaged table ({str(error).strip()})") from error
     if table.empty:
         raise EmptyInputError(path, "holds no component to draw")
     for name, kind in kinds.items():
         if kind is str:
-            table[name] = table[name].str.replace(_GUARD, "", regex=True)
             continue
         if kind is bool:
             values = table[name].str.lower().map({"true": 1.0, "false": 0.0})
@@ -69,3 +62,30 @@ def read_components(path: Path) -> "pd.DataFrame":
             raise InputError(path, f"{quote(table[name][row])} is not a value of {name}", f"row {row + 2}")
         table[name] = values.astype(kind)
     return table
+
+
+def _text_cells(path: Path, names: list[str]) -> "pd.DataFrame":
+    import pandas as pd
+
+    header = read_head_text(path).partition("\n")[0]
+    separator = "\t" if "\t" in header else ","
+    _check_header(path, header.split(separator), names)
+    text = BytesIO(b"".join(piece.encode() for piece in read_text(path)))
+    table = pd.read_csv(text, sep=separator, usecols=names, dtype=str, na_filter=False, index_col=False)
+    return table.apply(lambda cells: cells.str.replace(_GUARD, "", regex=True))
+
+
+def _parquet_cells(path: Path, names: list[str]) -> "pd.DataFrame":
+    import pyarrow.parquet as pq
+
+    with path.open("rb") as file:
+        stored = pq.ParquetFile(file)
+        _check_header(path, stored.schema_arrow.names, names)
+        return stored.read(names).to_pandas().astype(str)
+
+
+def _check_header(path: Path, header: list[str], names: list[str]) -> None:
+    if missing := [name for name in names if name not in header]:
+        raise InputError(
+            path, f"is not the table that `mixsplit search --tsv` writes: it has no column {missing[0]}"
+        )

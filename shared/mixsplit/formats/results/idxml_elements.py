@@ -1,4 +1,4 @@
-"""Single elements of idXML as text: named values, proteins, and identifications that were read."""
+"""Single elements of idXML as text: named values, and identifications that were read."""
 
 from collections.abc import Iterator, Mapping
 
@@ -9,7 +9,6 @@ from mixsplit.formats.results.xml_text import escape
 
 # The attributes that idXML 1.5 allows, and whose values do not depend on the rest of the file.
 _PORTABLE = {
-    "ProteinHit": ("sequence",),
     "PeptideIdentification": ("significance_threshold", "MZ", "RT"),
     "PeptideHit": ("score", "sequence", "aa_before", "aa_after", "start", "end"),
 }
@@ -50,19 +49,6 @@ def user_params(params: Mapping[str, tuple[str, str]], depth: int) -> str:
         f'name="{escape(name)}" value="{escape(text)}"/>\n'
         for name, (kind, text) in params.items()
     )
-
-
-def protein_hit(name: str, accession: str, is_decoy: bool, known: Element | None) -> str:
-    """Return a protein without a score, since adding peptides voids any that it had."""
-    label = "decoy" if is_decoy else "target"
-    if not known:
-        return (
-            f'\t\t\t<ProteinHit id="{name}" accession="{escape(accession)}" score="0">\n'
-            f'\t\t\t\t<UserParam type="string" name="target_decoy" value="{label}"/>\n\t\t\t</ProteinHit>\n'
-        )
-    params = known.params | {"target_decoy": typed(label)}
-    opening = _opening("ProteinHit", known, {"id": name, "accession": accession, "score": "0"})
-    return f"\t\t\t{opening}{user_params(params, 4)}\t\t\t</ProteinHit>\n"
 
 
 def identification_lines(

@@ -1,6 +1,7 @@
 """Read idXML of any version, keeping enough of each identification to write it again."""
 
 import math
+import re
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -30,6 +31,8 @@ _PARENTS = {
 }
 _USER_PARAMS = ("UserParam", "userParam")
 _MAX_DEPTH = 16
+
+_MINOR = re.compile(r" minor_component=[0-9]+$")
 
 
 class Element(NamedTuple):
@@ -99,6 +102,11 @@ class IdentificationRun:
     spectra_data: list[str] = field(default_factory=list)
     proteins: dict[str, Element] = field(default_factory=dict)
     identifications: list[Identification] = field(default_factory=list)
+
+
+def minor_reference(native_id: str, component: int) -> str:
+    """Return a reference that names a spectrum to this reader, and that IDMapper matches to none."""
+    return f"{native_id} minor_component={component}"
 
 
 def read_idxml(path: StrPath, skips: Skips) -> list[IdentificationRun]:
@@ -192,7 +200,7 @@ class _Reader:
         attributes = element.attributes
         time, mz = (self.number(attributes.get(name) or "nan", name) for name in ("RT", "MZ"))
         return Identification(
-            attributes.get("spectrum_reference") or element.param("spectrum_reference"),
+            _MINOR.sub("", attributes.get("spectrum_reference") or element.param("spectrum_reference")),
             time if math.isfinite(time) else None,
             mz if 0 < mz < math.inf else None,
             attributes.get("score_type", ""),

@@ -1,9 +1,9 @@
 """Modified peptides, spelled so that every OpenMS from 2.6 on loads them with the right mass."""
 
 from collections.abc import Iterable
-from functools import cache
 
 from mixsplit.chemistry import unimod
+from mixsplit.chemistry.modifications import ModificationRule
 from mixsplit.chemistry.peptide import N_TERMINUS, Modification, Peptide
 
 _USUAL_SITES = {record.modification.name: record.sites for record in unimod.COMMON}
@@ -19,27 +19,41 @@ def openms_sequence(peptide: Peptide) -> str:
     >>> openms_sequence(parse_peptide("[Acetyl]-AM[Oxidation]K[+123.4567]"))
     '.(Acetyl)AM(Oxidation)K[+123.4567]'
     """
-    return _spell(peptide, set())
-
-
-def openms_spellings(peptides: Iterable[Peptide]) -> tuple[list[str], list[str]]:
-    """Return each peptide's `openms_sequence`, and the modifications named, such as ``Oxidation (M)``."""
-    named: set[str] = set()
-    spell = cache(lambda peptide: _spell(peptide, named))
-    return [spell(peptide) if peptide.modifications else peptide.sequence for peptide in peptides], sorted(
-        named
-    )
-
-
-def _spell(peptide: Peptide, named: set[str]) -> str:
+    if not peptide.modifications:
+        return peptide.sequence
     parts = ["", *peptide.sequence, ""]
     for site, group in _by_site(peptide).items():
         text = f"[{sum(modification.mass for modification in group):+.4f}]"
-        if kind := _named_site(peptide.sequence, site, group):
-            named.add(f"{group[0].name} ({kind})")
+        if _named_site(peptide.sequence, site, group):
             text = f"({group[0].name})"
         parts[site + 1] += text if 0 <= site < len(peptide.sequence) else "." + text
     return "".join(parts)
+
+
+def modification_rules(peptides: Iterable[Peptide]) -> list[ModificationRule]:
+    """Return the distinct modifications of some peptides, each with its one residue or terminus."""
+    rules: dict[ModificationRule, None] = {}
+    for peptide in peptides:
+        sequence = peptide.sequence
+        for site, change in peptide.modifications:
+            if site <= 0 and _usual_site(sequence, N_TERMINUS, change.name) == f"N-term {sequence[0]}":
+                rules[ModificationRule(change, sequence[0], "N")] = None
+            elif 0 <= site < len(sequence):
+                rules[ModificationRule(change, sequence[site])] = None
+            else:
+                rules[ModificationRule(change, "", "N" if site < 0 else "C")] = None
+    return list(rules)
+
+
+def openms_names(rules: Iterable[ModificationRule]) -> set[str]:
+    """Return names such as ``Oxidation (M)``, for those rules that `openms_sequence` spells by name."""
+    names = set()
+    for rule in rules:
+        name, end = rule.modification.name, f"{rule.terminus}-term" if rule.terminus else ""
+        for residue in rule.residues or [""]:
+            if sites := {f"{end} {residue}".strip(), end} & _USUAL_SITES.get(name, frozenset()):
+                names.add(f"{name} ({'Protein ' * (rule.protein_terminal and end in sites)}{max(sites)})")
+    return names
 
 
 def _by_site(peptide: Peptide) -> dict[int, list[Modification]]:

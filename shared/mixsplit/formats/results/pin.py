@@ -7,6 +7,7 @@ so each row has a ``ScanNr`` of its own, and ``SpecId`` says which spectrum it c
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from functools import cache
 from itertools import count
 from pathlib import Path
 from urllib.parse import quote
@@ -15,7 +16,8 @@ import numpy as np
 
 from mixsplit.chemistry.peptide import PROTON, Peptide
 from mixsplit.formats.outputs import atomic
-from mixsplit.formats.results.idxml_writer import Rows, Search, protein_references
+from mixsplit.formats.results.identifications import Rows, Search
+from mixsplit.formats.results.proteins import TERMINUS
 from mixsplit.runtime.paths import StrPath
 
 _UNSAFE = re.compile(r"""^[=+\-@]|[\s"%\x00-\x1f\x7f\ud800-\udfff]""")
@@ -25,7 +27,8 @@ def write_pin(path: StrPath, parts: Iterable[Rows], search: Search) -> None:
     """Write every row with `Search.features`, where an unknown value is 0. A part holds whole spectra.
 
     ``SpecId`` is ``run:spectrum:n``, with n counting the rows of that spectrum. The format has no quotes,
-    so blanks, control characters and ``%`` in names are percent-encoded.
+    so blanks, control characters and ``%`` in names are percent-encoded. Masses are MH+, and the
+    flanking residues are those in the first protein.
     """
     header = ["SpecId", "Label", "ScanNr", "ExpMass", "CalcMass", *search.features, "Peptide", "Proteins"]
     numbers = count(1)
@@ -43,14 +46,19 @@ def _lines(rows: Rows, search: Search, numbers: Iterator[int]) -> Iterator[str]:
         features[:, column] = np.nan_to_num(np.asarray(rows.meta[name], float), posinf=1e30, neginf=-1e30)
     spell = ("%.6g\t" * len(search.features)).__mod__
     seen: Counter[str] = Counter()
-    for row, peptide in enumerate(rows.peptide):
+    place, measured_mz = cache(search.proteins.place), np.array(rows.mz, float).tolist()
+    for row, (peptide, accessions) in enumerate(zip(rows.peptide, rows.accessions(), strict=True)):
         spectrum = f"{names[rows.run[row]]}:{_word(rows.spectrum_reference[row])}"
         seen[spectrum] += 1
-        is_decoy, mass = bool(rows.is_decoy[row]), peptide.mass + PROTON
-        proteins = "\t".join(map(_word, protein_references(peptide, rows.proteins[row], is_decoy)))
+        label, calculated = -1 if rows.is_decoy[row] else 1, peptide.mass + PROTON
+        measured = (measured_mz[row] - PROTON) * int(rows.charge[row]) + PROTON
+        masses = f"{measured if measured > 0 else calculated:.5f}\t{calculated:.5f}"
+        found = place(peptide.sequence, accessions[0])
+        before, after = (found.before, found.after) if found else (TERMINUS, TERMINUS)
+        proteins = "\t".join(map(_word, accessions))
         yield (
-            f"{spectrum}:{seen[spectrum]}\t{-1 if is_decoy else 1}\t{next(numbers)}\t{mass:.5f}\t{mass:.5f}\t"
-            f"{spell(tuple(features[row].tolist()))}-.{_sequence(peptide)}.-\t{proteins}\n"
+            f"{spectrum}:{seen[spectrum]}\t{label}\t{next(numbers)}\t{masses}\t"
+            f"{spell(tuple(features[row].tolist()))}{before}.{_sequence(peptide)}.{after}\t{proteins}\n"
         )
 
 

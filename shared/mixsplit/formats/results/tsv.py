@@ -1,4 +1,4 @@
-"""Result tables: UTF-8, tab-separated, and quoted as spreadsheets and Python's csv module expect."""
+"""Result tables as text: UTF-8, with tabs or commas, and quoted as spreadsheets expect."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -13,40 +13,49 @@ from mixsplit.runtime.arrays import Array
 from mixsplit.runtime.paths import StrPath
 
 Columns = Mapping[str, Array | Sequence[Any]]
+WHOLE_NUMBERS = ("scan",)
+"""Columns that are held as floats only so that a value can be missing."""
 _ROWS_AT_ONCE = 5000
 _NEEDS_QUOTES = re.compile(r'["\t\r\n]')
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
-def write_tsv(path: StrPath, columns: Columns, more: Iterable[Columns] = ()) -> None:
+def write_tsv(path: StrPath, columns: Columns, more: Iterable[Columns] = (), separator: str = "\t") -> None:
     """Write equally long columns, and then ``more`` rows of them.
 
     Numbers that are NaN become empty cells; booleans, true or false.
     """
-    ends = ["\t"] * (len(columns) - 1) + ["\n"]
+    ends = [separator] * (len(columns) - 1) + ["\n"]
     with atomic(path) as temporary, temporary.open("wb") as out:
-        out.write(("\t".join(columns) + "\n").encode())
+        titles = (_text(name, separator) + end for name, end in zip(columns, ends, strict=True))
+        out.write("".join(titles).encode(errors="replace"))
         for table in chain([columns], more):
             for start in range(0, len(next(iter(table.values()))), _ROWS_AT_ONCE):
                 parts = [(name, values[start : start + _ROWS_AT_ONCE]) for name, values in table.items()]
-                out.write(spell_rows([_field(*part, end) for part, end in zip(parts, ends, strict=True)]))
+                fields = [_field(*part, separator, end) for part, end in zip(parts, ends, strict=True)]
+                out.write(spell_rows(fields))
 
 
-def _field(name: str, values: Array | Sequence[Any], end: str) -> Field:
+def _field(name: str, values: Array | Sequence[Any], separator: str, end: str) -> Field:
     if isinstance(values[0], str):
-        return text_field(list(values), _text, after=end)
+        return text_field(list(values), lambda text: _text(text, separator), after=end)
     numbers = np.asarray(values)
     if numbers.dtype.kind == "b":
         return text_field(numbers.tolist(), lambda flag: "true" if flag else "false", after=end)
     is_measure = name.endswith(("mz", "mass", "retention_time"))
-    decimals = 0 if numbers.dtype.kind != "f" else 5 if is_measure else SIX_DIGITS
+    decimals = 0 if numbers.dtype.kind != "f" or name in WHOLE_NUMBERS else 5 if is_measure else SIX_DIGITS
     return Field(numbers, after=end, decimals=decimals, missing=end)
 
 
-def _text(value: str) -> str:
-    """Keep text as text: an apostrophe stops a formula, and quotes hold tabs and line breaks."""
+def without_formula(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run."""
+    return "'" + text if _FORMULA.match(text) else text
+
+
+def _text(value: str, separator: str) -> str:
+    """Keep text as text: quotes hold separators and line breaks."""
     if value.isalnum():
         return value
-    if _FORMULA.match(value):
-        value = "'" + value
-    return '"' + value.replace('"', '""') + '"' if _NEEDS_QUOTES.search(value) else value
+    value = without_formula(value)
+    is_plain = separator not in value and not _NEEDS_QUOTES.search(value)
+    return value if is_plain else '"' + value.replace('"', '""') + '"'

@@ -75,7 +75,10 @@ def build_spectral_library(
             name: value for name, value in settings.record().items() if name not in settings.digestion()
         },
         built_by=__version__,
-        details={"without_peptide": int((~is_peptide).sum())},
+        details={
+            "without_peptide": int((~is_peptide).sum()),
+            "charges": np.unique(entries.charge[is_peptide]).tolist(),
+        },
     )
     shards = cut_shards(entries.precursor_mz, settings.shards)
     manifest = write_library(output, manifest, shards, lambda s: entries.slice(s.first, s.stop).arrays())

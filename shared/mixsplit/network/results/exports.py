@@ -5,11 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from mixsplit.formats.outputs import atomic
-from mixsplit.formats.results.idxml_writer import Rows, Search, write_idxml
+from mixsplit.formats.results.identifications import Rows, Search
+from mixsplit.formats.results.idxml_writer import write_idxml
 from mixsplit.formats.results.xml_text import escape
 from mixsplit.network.results.network import Network
 from mixsplit.network.results.tables import Columns, cluster_table, node_table, pair_table
 from mixsplit.runtime.paths import StrPath
+from mixsplit.settings import parse_rules
 from mixsplit.version import __version__
 
 _META = (
@@ -52,6 +54,7 @@ def write_network_idxml(path: StrPath, network: Network) -> None:
         precursor_tolerance=network.tolerances.precursor,
         enzyme="unspecific cleavage",
         missed_cleavages=0,
+        fixed=parse_rules(network.settings.fixed_modifications),
     )
     write_idxml(path, identifications, search)
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mixsplit.errors import SettingsError
-from mixsplit.formats.results.tsv import write_tsv
+from mixsplit.formats.results.tables import write_table
 from mixsplit.network.results.exports import write_graphml, write_network_idxml
 from mixsplit.network.results.network import Network
 from mixsplit.network.results.summary import summary_lines
@@ -51,7 +51,7 @@ class NetworkResult:
         rows = len(next(iter(columns.values())))
         for name, text in (("version", __version__), ("settings", self._network.settings.brief())):
             columns[name] = np.broadcast_to(np.array(text, object), rows)
-        write_tsv(path, columns)
+        write_table(path, columns)
 
     @guarded
     def write_idxml(self, path: StrPath) -> None:

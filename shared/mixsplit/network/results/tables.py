@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mixsplit.chemistry.peptide import WATER
-from mixsplit.formats.results.idxml_writer import protein_references
+from mixsplit.formats.results.identifications import protein_references
 from mixsplit.network.results.network import Network
 from mixsplit.network.sequencing.denovo import spell_tags
 from mixsplit.network.sequencing.identify import Identity, Step

@@ -6,18 +6,22 @@ the q-value as their main score, and each hit's ``search_engine`` says who found
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from mixsplit.chemistry.peptide import Peptide
+from mixsplit.formats.results.identifications import Rows, Search, protein_references
 from mixsplit.formats.results.idxml_elements import typed
 from mixsplit.formats.results.idxml_reader import Element, Hit, Identification
-from mixsplit.formats.results.idxml_writer import Kept, Rows, Search, protein_references
+from mixsplit.formats.results.idxml_writer import Kept
+from mixsplit.formats.results.tsv import WHOLE_NUMBERS
 from mixsplit.run.upstream import Claim, ion_key
 
 Params = dict[str, tuple[str, str]]
 _MERGE_MARKS = ("id_merge_index", "map_index", "file_origin", "spectrum_reference")
 """These describe the upstream file's layout, and would mislead in this one."""
+_OURS_ALONE = ("source", "mz_source")
 _EVIDENCE = ("aa_before", "aa_after", "start", "end")
 
 
@@ -63,11 +67,15 @@ def _with_upstream_proteins(rows: Rows, claims: list[Claim]) -> list[Sequence[st
 
 def _measures(values: dict[str, object]) -> Params:
     """Type a row's meta values, without those that are unknown."""
-    return {
-        name: ("float", f"{value:.9g}") if isinstance(value, float) else typed(value)
-        for name, value in values.items()
-        if value == value and name != "source"
-    }
+    known = {name: value for name, value in values.items() if value == value and name not in _OURS_ALONE}
+    return {name: _typed(name, value) for name, value in known.items()}
+
+
+def _typed(name: str, value: Any) -> tuple[str, str]:
+    """Type a value as the writer types the rows' own."""
+    if name in WHOLE_NUMBERS or isinstance(value, bool | np.bool_):
+        return typed(int(value))
+    return ("float", f"{value:.9g}") if isinstance(value, float) else typed(value)
 
 
 def _annotated(

@@ -1,0 +1,1 @@
+"""The Proteomics Standards Initiative's formats for results, which repositories such as PRIDE take."""

@@ -1,0 +1,1 @@
+"""A search in the terms of the formats that other programs read."""
