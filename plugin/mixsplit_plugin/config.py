@@ -49,7 +49,7 @@ def _files(port: Port, value: object, folder: Path) -> list[Path]:
     names = value if isinstance(value, list) and port.is_list else [value]
     if not all(isinstance(name, str) and name and "\0" not in name for name in names):
         raise SettingsError(f"{port.name} takes {'paths' if port.is_list else 'one path'} in quotes")
-    return [folder / os.path.expanduser(name) for name in names]  # noqa: PTH111 - Path's raises
+    return [folder / os.path.expanduser(str(name)) for name in names]  # noqa: PTH111 - Path's raises
 
 
 def write_config(

@@ -83,7 +83,7 @@ class SearchResult:
             case "precursors":
                 parts = precursor_parts(self._quantities)
             case _:
-                choices = "components, peptides, proteins or precursors"
+                choices = "precursors, components, peptides or proteins"
                 raise SettingsError(f"{table!r} is not a table; choose {choices}")
         return (annotated(part, self._proteins, with_coverage=table == "proteins") for part in parts)
 
@@ -167,8 +167,10 @@ class SearchResult:
 def _frame(columns: dict[str, Array], experiment: Experiment) -> "pd.DataFrame":
     import pandas as pd
 
-    # As objects, text may hold what Arrow's strings cannot: the bytes of a name that is not UTF-8.
-    frame = pd.DataFrame({name: pd.Series(values, dtype=values.dtype) for name, values in columns.items()})
+    try:
+        frame = pd.DataFrame(columns)
+    except UnicodeError:  # Only as objects can text hold the bytes of a name that is not UTF-8.
+        frame = pd.DataFrame({name: pd.Series(cells, dtype=cells.dtype) for name, cells in columns.items()})
     frame = frame.astype({name: "Int64" for name in WHOLE_NUMBERS if name in columns})
     frame.attrs = {
         "version": __version__,
