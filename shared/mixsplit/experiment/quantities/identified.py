@@ -41,8 +41,9 @@ class PeptideIons:
 
 @dataclass(frozen=True, eq=False)
 class Identified(Table):
-    """The best match of each ion in one run, by rising ion, with its spectrum's time, voltage and mobility.
+    """The best match of each ion in one run, by rising ion.
 
+    Time, voltage and mobility are those of its most intense accepted match, which is nearest to its apex.
     An ion ``is_accepted`` if one of its matches passes, and ``is_sure`` if its own ``q_value`` does too.
     """
 
@@ -65,7 +66,10 @@ def identified(run: RunResult, ions: PeptideIons) -> Identified:
     passes = run.accepted | run.is_upstream | (run.table.is_decoy & (confidence.q_value <= fdr))
     best = best_of(ion, strength + 1000 * passes)
     q = ion_q_values(strength[best], run.table.is_decoy[best], run.is_upstream[best])
-    q, spectrum = np.maximum(q, confidence.q_value[best]), run.table.spectrum[best]
+    current = run.table.components["ion_current_share"] * labels.current[run.table.spectrum]
+    most_intense = best_of(ion, np.where(passes, np.nan_to_num(current), -np.inf))
+    q = np.maximum(q, confidence.q_value[best])
+    spectrum = run.table.spectrum[np.where(passes[best], most_intense, best)]
     return Identified.of(
         ion=ion[best],
         strength=strength[best],
