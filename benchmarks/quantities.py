@@ -67,18 +67,9 @@ def peer_features(result, runs, scratch, options):
         oms.IdXMLFile().store(str(scratch / "run.idXML"), [proteins[number]], ours)
         content = run.read_bytes()
         (scratch / "run.mzML").write_bytes(gzip.decompress(content) if run.suffix == ".gz" else content)
-        words = [
-            "FeatureFinderIdentification",
-            "-in",
-            "run.mzML",
-            "-id",
-            "run.idXML",
-            "-out",
-            "run.featureXML",
-        ]
-        words += options.split()
+        words = f"FeatureFinderIdentification -in run.mzML -id run.idXML -out run.featureXML {options}"
         environment = os.environ | {"OPENMS_DISABLE_UPDATE_CHECK": "ON"}
-        subprocess.run(words, cwd=scratch, check=True, capture_output=True, env=environment)
+        subprocess.run(words.split(), cwd=scratch, check=True, capture_output=True, env=environment)
         oms.FeatureXMLFile().load(str(scratch / "run.featureXML"), features)
         for one in features:
             peptide, charge = one.getPeptideIdentifications()[0].getHits()[0].getSequence(), one.getCharge()

@@ -9,6 +9,8 @@ from mixsplit.confidence.curves import Curve, fit_curve
 from mixsplit.runtime.arrays import Bools, Floats, Floats32, Ints
 from mixsplit.runtime.tables import Table, column, offsets
 
+NO_MS1 = "no MS1 scans"
+
 
 @dataclass(frozen=True, eq=False)
 class Ions(Table):

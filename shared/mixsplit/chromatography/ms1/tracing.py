@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mixsplit.chromatography.measuring import Measured, Sought, expected_times
+from mixsplit.chromatography.measuring import NO_MS1, Measured, Sought, expected_times
 from mixsplit.chromatography.ms1.areas import explained, integrate
 from mixsplit.chromatography.ms1.locating import Conditions, Located, learn_conditions, locate
 from mixsplit.chromatography.ms1.surveys import Surveys, survey_table
@@ -16,7 +16,6 @@ from mixsplit.runtime.messages import Message
 from mixsplit.runtime.tasks import checking
 from mixsplit.runtime.values import to_bytes
 
-NO_MS1 = "no MS1 scans"
 NO_TIMES = "no accepted match with a retention time"
 _LEAST_TIME_SPREAD = 0.1
 """In peak widths."""

@@ -149,7 +149,13 @@ def _answers(plan: Plan) -> Iterator[tuple[Request, Measured]]:
             waiting.append(request := plan.request(number))
             yield request
 
-    for measured in ms1.measure(plan.experiment, requests(range(len(plan.runs)))):
+    traced = []
+    for number, run in enumerate(plan.experiment.runs):
+        if lack := ms1.obstacle(run.file):
+            yield (request := plan.request(number)), Measured.nothing(len(request.sought), lack)
+        else:
+            traced.append(number)
+    for measured in ms1.measure(plan.experiment, requests(traced)) if traced else ():
         yield waiting.popleft(), measured
 
 

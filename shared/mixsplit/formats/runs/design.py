@@ -96,7 +96,7 @@ def _samples(path: StrPath) -> Iterator[tuple[_Row, str, Sample]]:
 
 
 def _sdrf_sample(row: _Row) -> Sample:
-    """The replicate is the source's name: replicates' numbers begin anew in each condition, and would pair."""
+    """The replicate is the source's name: numbers begin anew in each condition, and would pair samples."""
     if (label := row.get("comment[label]")) and not _LABEL_FREE.search(label):
         raise row.error(f"the label is {quote(label)}; {_ONLY_LABEL_FREE}")
     if not (factors := [title for title in row.cells if title.startswith("factor value[")]):
