@@ -135,9 +135,14 @@ def robust_ridge(terms: Floats, values: Floats, penalty: Floats, rounds: int = 4
     for _ in range(rounds):
         trusted = terms.T * trust
         weights = np.linalg.solve(trusted @ terms + penalty, trusted @ values)
-        misses = np.abs(values - terms @ weights).clip(1e-12)
-        trust = np.minimum(1.5 * np.median(misses) / misses, 1.0)
+        trust = huber_trust(values - terms @ weights)
     return np.asarray(weights, np.float64)
+
+
+def huber_trust(residuals: Floats) -> Floats:
+    """Return the weights with which least squares minimises Huber's loss."""
+    misses = np.abs(residuals).clip(1e-12)
+    return np.asarray(np.minimum(1.5 * np.median(misses) / misses, 1.0))
 
 
 def predict(model: SequenceModel, peptides: Peptides, alphabet: Alphabet) -> Floats:
