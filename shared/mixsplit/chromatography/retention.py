@@ -93,7 +93,11 @@ class Elution:
             points = _predicted_times(matches, self.predictor)
             odds = scale.odds(points, doubt=self.predictor.doubt(matches.ions)[matches.ion])
             is_slice = scale.course.curve is None
-            time = _if_even(scale.course, points.expected) if is_slice else scale.measurement_for(points.expected)
+            time = (
+                _if_even(scale.course, points.expected)
+                if is_slice
+                else scale.measurement_for(points.expected)
+            )
         if scale := scales.library_time:
             points = _library_times(matches)
             odds, stated = scale.odds(points, otherwise=odds), scale.measurement_for(points.expected)
@@ -180,7 +184,9 @@ def _is_unmeasured(values: Floats) -> bool:
     return len(values) > 0 and (not len(known) or (len(known) >= FEWEST_MATCHES and not np.ptp(known)))
 
 
-def _library_scale(sample: Sample, points: Callable[[Matches], Points], name: str) -> tuple[Scale | None, str]:
+def _library_scale(
+    sample: Sample, points: Callable[[Matches], Points], name: str
+) -> tuple[Scale | None, str]:
     """Return the scale of a library's values, or else why they are not used.
 
     A file's own decoys may lack the values, or have ones that no wrong target has. That would give them away.

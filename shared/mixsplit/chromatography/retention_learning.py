@@ -94,7 +94,9 @@ def _penalty(size: int) -> Floats:
     return np.diag(np.r_[stiffness, np.full(size - SEQUENCE_TERMS, MODIFICATION_PENALTY)])
 
 
-def _corrections(terms: Floats, start: Floats, penalty: Floats, fold: Array, times: Sequence[Floats]) -> Floats:
+def _corrections(
+    terms: Floats, start: Floats, penalty: Floats, fold: Array, times: Sequence[Floats]
+) -> Floats:
     """Return, for each fold, the robust ridge regression of the prior's errors in the other folds.
 
     An error is measured from its run's curve, which in turn rests on predictions; so both take turns.

@@ -1,35 +1,49 @@
-"""Semi-supervised rescoring: a linear model learns to tell confident targets from decoys.
+"""Rescoring: the log-odds that a match is right, learned from targets and decoys.
 
-No match is scored by a model that has seen its peptide, or that peptide's decoy. For a small data set the
-split into folds is drawn several times and the scores averaged, which steadies them.
+    score = slope * damped(fixed score) + offset + further log-odds + corrections @ features
+
+The corrections are shrunk towards zero, so a few decoys move the ranking a little and many move it far.
+First and later components share them, but for a part that is shrunk harder. No match is corrected by a model
+that has seen its peptide, or that peptide's decoy.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from mixsplit.confidence.fdr import q_values
-from mixsplit.confidence.learner import logistic_weights
+from mixsplit.confidence.learner import information, odds_weights
 from mixsplit.runtime.arrays import Array, Bools, Floats, Ints, scrambled
 
-FOLDS = 3
-DRAWS = 3
-ROUNDS = 3
-TRAINING_FDR = 0.02
-FEWEST_EXAMPLES = 60
-"""Confident targets, and decoys, that every fold must have to train on."""
-MOST_EXAMPLES = 3000
+FOLDS = 10
+MOST_EXAMPLES = 8000
+USUAL_SLOPE = 3.0
+SLOPE_PENALTY, OFFSET_PENALTY, SHARED_PENALTY, FIRST_PENALTY = 1.0, 0.1, 4.0, 16.0
+"""One over each kind of weight's variance before any match is seen; features have a spread of 1."""
+LEAST_SPREAD = 0.02
+"""A feature that varies less than this among doubtful matches is not magnified further."""
+_LEAST_PRIORITY = 0.002
 
 
 @dataclass(frozen=True, eq=False)
 class Examples:
-    """Matches to learn from or to score, with a row of ``features`` each. One group shares a fold."""
+    """Matches to learn from or to score, with a row of ``features`` each. One group shares a fold.
+
+    ``log_odds`` is evidence that the ``fixed`` score lacks, such as that of retention time.
+    """
 
     features: Floats
     fixed: Floats
+    log_odds: Floats
+    is_later: Bools
     is_decoy: Bools
     groups: Ints
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        """Return the matches of all the parts, in order."""
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in vars(parts[0])))
 
     def take(self, rows: Array) -> Self:
         """Return some of the matches."""
@@ -38,68 +52,74 @@ class Examples:
 
 @dataclass(frozen=True, eq=False)
 class Scorer:
-    """Weights by draw, fold and feature, with an offset last. ``fallback`` says why there are none.
+    """For first and for later components: the ``line``'s slope and offset, and each fold's ``corrections``.
 
-    ``scale`` has rising learned scores, and the fixed ones that they stand for.
+    Those are a weight for each feature, and a constant.
     """
 
-    weights: Floats | None = None
-    seed: int = 0
-    fallback: str = ""
-    scale: tuple[Floats, Floats] | None = None
+    line: Floats
+    corrections: Floats
+    seed: int
 
     def scores(self, examples: Examples) -> Floats:
         """Return the score of each match, higher being better."""
-        if self.weights is None:
-            return examples.fixed
-        scores = np.zeros(len(examples.fixed))
-        for draw, by_fold in enumerate(self.weights):
-            weights = by_fold[_folds(examples.groups, self.seed, draw)]
-            scores += np.einsum("ij,ij->i", examples.features, weights[:, :-1]) + weights[:, -1]
-        scores /= len(self.weights)
-        return scores if self.scale is None else np.interp(scores, *self.scale)
+        kind = examples.is_later.astype(np.int64)
+        (slope, offset), weights = (
+            self.line[kind].T,
+            self.corrections[_folds(examples.groups, self.seed), kind],
+        )
+        corrections = np.einsum("ij,ij->i", examples.features, weights[:, :-1]) + weights[:, -1]
+        return np.asarray(slope * damped(examples.fixed) + offset + examples.log_odds + corrections)
 
-    def on_fixed_scale(self, examples: Examples) -> Self:
-        """Return a scorer whose scores compare with those of another that was learned apart.
 
-        The fixed score is a log-odds wherever it is found, so the examples' fixed scores are dealt out again
-        in the order of their learned ones. No label takes part, so targets and decoys move alike.
-        """
-        return replace(self, scale=(np.sort(self.scores(examples)), np.sort(examples.fixed)))
+def damped(evidence: Floats) -> Floats:
+    """Return summed evidence on a scale that turns logarithmic, since its terms are not independent."""
+    return np.arcsinh(evidence / 8)
 
 
 def learn_scorer(examples: Examples, seed: int) -> Scorer:
-    """Train a model for each fold, on the examples of the other folds."""
-    rng, draws = np.random.default_rng(seed), DRAWS if len(examples.fixed) < 4 * MOST_EXAMPLES else 1
-    weights = np.empty((draws, FOLDS, examples.features.shape[1] + 1))
-    for draw, fold in np.ndindex(draws, FOLDS):
-        model = _train(examples.take(_folds(examples.groups, seed, draw) != fold), rng)
-        if model is None:
-            return Scorer(fallback="too few confident matches or decoys to learn from")
-        weights[draw, fold] = model
-    return Scorer(weights, seed)
+    """Train a model for each fold, on the examples of the other folds.
+
+    All use the mean of their lines: a line keeps the fixed order, which noise between folds would disturb.
+    """
+    examples = examples.take(_most_telling(examples, seed))
+    fold = _folds(examples.groups, seed)
+    lines, corrections = zip(*(_train(examples.take(fold != one)) for one in range(FOLDS)), strict=True)
+    return Scorer(np.mean(lines, axis=0), np.array(corrections), seed)
 
 
-def _folds(groups: Ints, seed: int, draw: int) -> Ints:
-    salt = scrambled(np.array([seed * DRAWS + draw]))
+def _train(examples: Examples) -> tuple[Floats, Floats]:
+    """Fit the line, and then the corrections for what it misses."""
+    is_first, is_decoy, ones = ~examples.is_later[:, None], examples.is_decoy, np.ones(len(examples.fixed))
+    line = np.column_stack([damped(examples.fixed), ones])
+    terms, start = np.hstack([line * is_first, line * ~is_first]), _unlearned(examples)
+    changes = odds_weights(terms, start, is_decoy, np.tile([SLOPE_PENALTY, OFFSET_PENALTY], 2))
+    start = start + terms @ changes
+
+    share = information(start) / information(start).sum()
+    centre = share @ examples.features
+    spread = np.sqrt(share @ (examples.features - centre) ** 2).clip(LEAST_SPREAD)
+    standard = np.column_stack([(examples.features - centre) / spread, ones])
+    penalties = np.repeat([SHARED_PENALTY, FIRST_PENALTY], standard.shape[1])
+    terms = np.hstack([standard, standard * is_first])
+    shared, of_firsts = odds_weights(terms, start, is_decoy, penalties).reshape(2, -1)
+
+    corrections = np.array([shared + of_firsts, shared]) / np.r_[spread, 1.0]
+    corrections[:, -1] -= corrections[:, :-1] @ centre
+    return changes.reshape(2, 2) + np.array([USUAL_SLOPE, 0.0]), corrections
+
+
+def _unlearned(examples: Examples) -> Floats:
+    return USUAL_SLOPE * damped(examples.fixed) + examples.log_odds
+
+
+def _most_telling(examples: Examples, seed: int) -> Ints:
+    """Draw up to `MOST_EXAMPLES` rows, mostly doubtful ones. No label takes part, so no bias comes in."""
+    luck = 1 / (1 - np.random.default_rng(seed).random(len(examples.fixed)))
+    priority = luck * (_LEAST_PRIORITY + information(_unlearned(examples) / 2))
+    return np.sort(np.argsort(-priority)[:MOST_EXAMPLES])
+
+
+def _folds(groups: Ints, seed: int) -> Ints:
+    salt = scrambled(np.array([seed]))
     return (scrambled(groups.astype(np.uint64) ^ salt) % np.uint64(FOLDS)).astype(np.int64)
-
-
-def _train(examples: Examples, rng: np.random.Generator) -> Floats | None:
-    """Return weights and an offset that put the decoys at mean 0 and spread 1, so that folds compare."""
-    features, scores, is_decoy = examples.features, examples.fixed, examples.is_decoy
-    decoys = np.flatnonzero(is_decoy)
-    if len(decoys) < FEWEST_EXAMPLES:
-        return None
-    centre, spread = features.mean(axis=0), features.std(axis=0).clip(1e-3)
-    standard = (features - centre) / spread
-    for _ in range(ROUNDS):
-        confident = np.flatnonzero((q_values(scores, is_decoy) <= TRAINING_FDR) & ~is_decoy)
-        if len(confident) < FEWEST_EXAMPLES:
-            return None
-        rows = np.concatenate([rng.permutation(kind)[:MOST_EXAMPLES] for kind in (confident, decoys)])
-        weights = logistic_weights(standard[rows], ~is_decoy[rows])
-        scores = (standard * weights).sum(axis=1)
-    scale = max(scores[decoys].std(), 1e-9)
-    weights = weights / spread / scale
-    return np.asarray(np.r_[weights, -(weights * centre).sum() - scores[decoys].mean() / scale])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mixsplit.chemistry.modifications import modification_named
+from mixsplit.confidence.rescoring import damped
 from mixsplit.engine.findings import log_odds
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.entries import Entries
@@ -30,9 +31,6 @@ def component_features(components: Array) -> dict[str, Floats]:
     def field(name: str) -> Floats:
         return np.nan_to_num(components[name].astype(np.float64))
 
-    def damped(values: Floats) -> Floats:
-        return np.arcsinh(values / 8)
-
     return {
         "fixed_score": damped(fixed_score(components)),
         "log_odds": damped(log_odds(components)),
@@ -53,6 +51,10 @@ def component_features(components: Array) -> dict[str, Floats]:
         "weaker_series": np.sqrt(field("weaker_series")),
         "precursor_odds": field("precursor_odds"),
         "envelope": field("envelope") ** 4,
+        "changed_residue": damped(field("changed_residue")),
+        "changed_charge": damped(field("changed_charge")),
+        "shifted_series": damped(field("shifted_series")),
+        "unlisted_ions": field("unlisted_ions"),
     }
 
 

@@ -1,15 +1,14 @@
-"""The score of a search, learned from a sample of all its runs.
+"""The score of a search, learned from a sample of all its runs. High and low resolution are learned apart."""
 
-First and later components have models of their own, and so have high and low resolution.
-"""
-
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from mixsplit.confidence.fdr import GATES, q_values_for
+from mixsplit.chromatography.ions import Matches, Sample, ions_of, sample_of
+from mixsplit.chromatography.retention import Elution, TimeCurve, learn_elution
 from mixsplit.confidence.rescoring import Examples, Scorer, learn_scorer
 from mixsplit.confidence.tally import DECIMALS
 from mixsplit.experiment.features import (
@@ -20,107 +19,155 @@ from mixsplit.experiment.features import (
     peptide_groups,
 )
 from mixsplit.library.alphabet import Alphabet
+from mixsplit.library.entries import Entries
 from mixsplit.run.table import RunTable
 from mixsplit.runtime.arrays import Array, Bools, Floats, Ints
 from mixsplit.runtime.shelf import Shelved
 from mixsplit.settings import SearchSettings
 
 SAMPLE_SPECTRA = 30_000
+_NAMED_RUNS = 3
 
 
 @dataclass(frozen=True, eq=False)
-class _Components:
-    """All the components of some spectra. ``is_fine`` marks high resolution."""
+class _Chosen:
+    """Some components of a run. ``entry`` is each one's row in ``entries``, which ``groups`` follows."""
 
-    examples: Examples
-    place: Ints
-    given_q: Floats
-    is_fine: Bools
+    table: RunTable
+    rows: Array
+    entries: Entries
+    entry: Array
+    groups: Ints
 
     @classmethod
-    def concatenate(cls, parts: Sequence[Self]) -> Self:
-        def joined(values: Sequence[object], *names: str) -> list[Array]:
-            return [np.concatenate([getattr(value, name) for value in values]) for name in names]
+    def of(cls, table: RunTable, rows: Array, alphabet: Alphabet) -> Self:
+        entries, entry = table.entries, table.entry[rows]
+        if len(entry) < len(entries):
+            kept, entry = np.unique(entry, return_inverse=True)
+            entries = entries.take(kept)
+        return cls(table, rows, entries, entry, peptide_groups(entries, alphabet.letters))
 
-        examples = Examples(*joined([part.examples for part in parts], *vars(parts[0].examples)))
-        return cls(examples, *joined(parts, "place", "given_q", "is_fine"))
+    @property
+    def spectrum(self) -> Array:
+        return np.asarray(self.table.spectrum[self.rows])
+
+    @property
+    def is_fine(self) -> Bools:
+        by_analyser = np.array([one.tolerance.is_fine for one in self.table.calibrations], np.bool_)
+        return np.asarray(by_analyser[self.table.labels.analyser[self.spectrum]])
+
+    @property
+    def matches(self) -> Matches:
+        labels, spectrum = self.table.labels, self.spectrum
+        time, mobility = labels.retention_time[spectrum], labels.ion_mobility[spectrum].astype(np.float64)
+        return Matches(ions_of(self.entries, self.groups), self.entry, time, mobility)
 
 
 @dataclass(frozen=True, eq=False)
 class Scoring:
-    """How components are scored. ``firsts`` and ``laters`` have a scorer for each resolution."""
+    """How components are scored. ``scorers`` has one for each resolution, unless rescoring is off.
+
+    A run is named by its number in the search.
+    """
 
     settings: SearchSettings
     alphabet: Alphabet
     is_digest: bool
-    firsts: dict[bool, Scorer] = field(default_factory=dict)
-    laters: dict[bool, Scorer] = field(default_factory=dict)
+    elution: Elution = field(default_factory=lambda: Elution(None, []))
+    scorers: dict[bool, Scorer] = field(default_factory=dict)
 
     def learned(self, tables: Sequence[Shelved[RunTable]], spectra: int) -> Self:
         """Return the scoring that these runs teach, which hold this many spectra in all."""
-        step, parts = -(-spectra // SAMPLE_SPECTRA), []
-        for number, table in enumerate(map(Shelved.get, tables)):
-            parts.append(self._components(number, table, (table.spectrum + number) % step == 0))
-        sample = _Components.concatenate(parts)
-        parts.clear()
-        is_first, is_ours = sample.place == 0, np.isnan(sample.given_q)
-        scoring = replace(self, firsts=self._scorers(sample, is_first, is_ours))
-
-        scores, is_decoy = scoring._scores(sample)[is_first], sample.examples.is_decoy[is_first]
-        q = np.where(
-            is_ours[is_first], q_values_for(scores, is_decoy, is_ours[is_first]), sample.given_q[is_first]
-        )
-        first_q, counted = q[is_first.cumsum() - 1], is_ours & ~is_first
-        in_play = counted & (first_q <= GATES[0])
-        if in_play.sum() < counted.sum() / 20:
-            in_play = counted & (first_q <= GATES[3])
-        return replace(scoring, laters=self._scorers(sample, ~is_first, in_play))
+        with threadpool_limits(1):  # Sums must not depend on the number of cores.
+            samples = (self._time_sample(table.get()) for table in tables)
+            timed = replace(self, elution=learn_elution(samples, self.alphabet))
+            return replace(timed, scorers=timed._scorers(tables, spectra)) if self.settings.rescore else timed
 
     def features(self, run: int, table: RunTable, rows: Array) -> dict[str, Floats]:
-        """Return the features of some components of the search's run of this number."""
-        of_entries = entry_features(table.entries)
-        if self.is_digest:
-            of_entries |= digestion_features(table.entries, self.alphabet, self.settings)
-        entry = table.entry[rows]
-        return component_features(table.components[rows]) | {n: v[entry] for n, v in of_entries.items()}
+        """Return the features of some components of a run."""
+        chosen = _Chosen.of(table, rows, self.alphabet)
+        features = self._match_features(chosen, table.components[rows])
+        return features | self.elution.evidence(run, chosen.matches).log_odds
 
     def scores(self, run: int, table: RunTable) -> Floats:
         """Return the score of each component of a run; higher is better."""
-        return self._scores(self._components(run, table, np.ones(len(table.components), np.bool_)))
-
-    def fallback(self, is_later: bool) -> str:
-        """Say why first, or later, components have the fixed score, if any have."""
-        scorers = self.laters if is_later else self.firsts
-        failed = [is_fine for is_fine, scorer in scorers.items() if scorer.fallback]
-        where = f" at {'high' if failed[0] else 'low'} resolution" if 0 < len(failed) < len(scorers) else ""
-        return scorers[failed[0]].fallback + where if failed else ""
-
-    def _components(self, run: int, table: RunTable, rows: Bools) -> _Components:
-        features = np.column_stack(list(self.features(run, table, rows).values()))
-        groups = peptide_groups(table.entries, self.alphabet.letters)[table.entry[rows]]
-        examples = Examples(features, fixed_score(table.components)[rows], table.is_decoy[rows], groups)
-        is_fine = np.array([one.tolerance.is_fine for one in table.calibrations])[table.labels.analyser]
-        return _Components(examples, table.place[rows], table.given_q[rows], is_fine[table.spectrum[rows]])
-
-    def _scorers(self, sample: _Components, kind: Bools, usable: Bools) -> dict[bool, Scorer]:
-        scorers, resolutions = {}, np.unique(sample.is_fine[kind]).tolist()
-        for is_fine in resolutions:
-            alike, scorer = kind & (sample.is_fine == is_fine), Scorer(fallback="turned off")
-            if self.settings.rescore:
-                scorer = learn_scorer(sample.examples.take(alike & usable), self.settings.seed)
-            scorers[is_fine] = (
-                scorer.on_fixed_scale(sample.examples.take(alike)) if resolutions[1:] else scorer
-            )
-        return scorers
-
-    def _scores(self, components: _Components) -> Floats:
-        place, score = components.place, components.examples.fixed.copy()
-        for kind, scorers in ((place == 0, self.firsts), (place > 0, self.laters)):
-            for is_fine, scorer in scorers.items():
-                rows = kind & (components.is_fine == is_fine)
-                score[rows] = scorer.scores(components.examples.take(rows))
+        place, score = table.place, fixed_score(table.components)
+        if self.scorers:
+            chosen = _Chosen.of(table, np.arange(len(place)), self.alphabet)
+            examples, is_fine = self._examples(run, chosen), chosen.is_fine
+            for resolution in np.unique(is_fine).tolist():
+                # A resolution can be too rare to be in the sample.
+                scorer = self.scorers.get(resolution) or self.scorers[not resolution]
+                score = np.where(is_fine == resolution, scorer.scores(examples), score)
         # A component is no better than the one that it is conditional on.
         for depth in range(2, place.max(initial=0) + 1):
-            rows = np.flatnonzero((place == depth) & np.roll(np.isnan(components.given_q), 1))
+            rows = np.flatnonzero((place == depth) & np.roll(np.isnan(table.given_q), 1))
             score[rows] = np.minimum(score[rows], score[rows - 1])
         return score.round(DECIMALS)
+
+    def time_columns(self, run: int, table: RunTable, rows: Array) -> dict[str, Floats]:
+        """Return when some components were expected, and how much later they came, in seconds."""
+        matches = _Chosen.of(table, rows, self.alphabet).matches
+        predicted = self.elution.evidence(run, matches).predicted_time
+        return {"predicted_retention_time": predicted, "retention_time_deviation": matches.time - predicted}
+
+    def time_curve(self, run: int) -> TimeCurve | None:
+        """Return what a run's times are judged by, if they are."""
+        return self.elution.runs[run].curve
+
+    def remarks(self, names: Sequence[str]) -> Iterator[str]:
+        """Yield sentences on how time and mobility are used in the runs of these names, or why not."""
+        if not self.settings.rescore:
+            yield "Components have the fixed score, without retention time, as rescoring is turned off."
+            return
+        yield from _sentences("Retention time", [run.time_remark for run in self.elution.runs], names)
+        yield from _sentences("Ion mobility", [run.mobility_remark for run in self.elution.runs], names)
+
+    def fallback(self, is_later: bool) -> str:
+        """Say why components have the fixed score, if they have."""
+        return "" if self.settings.rescore else "turned off"
+
+    def _time_sample(self, table: RunTable) -> Sample:
+        matches = _Chosen.of(table, np.arange(len(table.components)), self.alphabet).matches
+        return sample_of(matches, fixed_score(table.components), table.is_decoy)
+
+    def _scorers(self, tables: Sequence[Shelved[RunTable]], spectra: int) -> dict[bool, Scorer]:
+        """Learn from every so many spectra. Upstream peptides are left out: no decoy competed with them."""
+        step = max(-(-spectra // SAMPLE_SPECTRA), 1)
+        parts: dict[bool, list[Examples]] = {}
+        for run, table in enumerate(map(Shelved.get, tables)):
+            rows = np.flatnonzero(((table.spectrum + run) % step == 0) & np.isnan(table.given_q))
+            chosen = _Chosen.of(table, rows, self.alphabet)
+            examples, is_fine = self._examples(run, chosen), chosen.is_fine
+            for resolution in np.unique(is_fine).tolist():
+                parts.setdefault(resolution, []).append(examples.take(is_fine == resolution))
+        return {
+            key: learn_scorer(Examples.concatenate(part), self.settings.seed) for key, part in parts.items()
+        }
+
+    def _match_features(self, chosen: _Chosen, components: Array) -> dict[str, Floats]:
+        of_entries = entry_features(chosen.entries)
+        if self.is_digest:
+            of_entries |= digestion_features(chosen.entries, self.alphabet, self.settings)
+        return component_features(components) | {name: one[chosen.entry] for name, one in of_entries.items()}
+
+    def _examples(self, run: int, chosen: _Chosen) -> Examples:
+        components = chosen.table.components.take(chosen.rows)
+        log_odds = self.elution.evidence(run, chosen.matches).log_odds
+        return Examples(
+            features=np.array([*self._match_features(chosen, components).values(), *log_odds.values()]).T,
+            fixed=fixed_score(components),
+            log_odds=sum(log_odds.values(), np.zeros(len(components))),
+            is_later=chosen.table.place[chosen.rows] > 0,
+            is_decoy=chosen.entries.is_decoy[chosen.entry],
+            groups=chosen.groups[chosen.entry],
+        )
+
+
+def _sentences(subject: str, remarks: Sequence[str], names: Sequence[str]) -> Iterator[str]:
+    """Yield each distinct remark once; if it does not hold for all runs, name some of its own."""
+    for remark in filter(None, dict.fromkeys(remarks)):
+        ours = [name for name, own in zip(names, remarks, strict=True) if own == remark]
+        more = f" and {len(ours) - _NAMED_RUNS} more" if len(ours) > _NAMED_RUNS else ""
+        where = f" in {', '.join(ours[:_NAMED_RUNS])}{more}" if len(ours) < len(names) else ""
+        yield f"{subject}{where} is {remark}."

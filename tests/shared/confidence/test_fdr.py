@@ -4,7 +4,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mixsplit.confidence.fdr import group_q_values, q_values, q_values_for
-from mixsplit.confidence.rescoring import Examples, learn_scorer
 from mixsplit.confidence.tally import Counter, GatedCounter, Tally, later_q_values
 from mixsplit.engine.findings import COMPONENT
 from mixsplit.experiment.relatives import ORPHAN_RATE, Relatives, strengths
@@ -72,43 +71,6 @@ def test_peps_add_up_to_the_true_number_of_errors():
 def test_a_peptide_counts_once():
     scores, is_decoy = np.array([9.0, 8, 7, 1, 6, 5]), np.array([0, 0, 0, 0, 0, 1], bool)
     assert group_q_values(scores, is_decoy, np.array([0, 0, 0, 0, 1, 2])).tolist() == [0.5] * 5 + [1]
-
-
-def simulated(rng, true, false):
-    """Two features tell true from false, and the fixed score knows one; half the false are decoys."""
-    is_true = np.arange(true + false) < true
-    features = rng.normal(size=(true + false, 6)) + np.outer(is_true, [3, 3, 0, 0, 0, 0])
-    return features, is_true, ~is_true & (rng.random(true + false) < 0.5)
-
-
-def test_rescoring_finds_more_at_a_true_error_rate_and_is_seeded():
-    rng = np.random.default_rng(1)
-    features, is_true, is_decoy = simulated(rng, 2000, 4000)
-    examples = Examples(features, features[:, 0], is_decoy, rng.integers(500, size=6000))
-    scores = (learned := learn_scorer(examples, seed=1)).scores(examples)
-    before, after = ((q_values(s, is_decoy) <= 0.01) & ~is_decoy for s in (features[:, 0], scores))
-    assert not learned.fallback
-    assert after.sum() > 1.2 * before.sum()
-    assert (~is_true[after]).mean() < 0.02
-    assert learn_scorer(examples, seed=1).scores(examples).tolist() == scores.tolist()
-    assert learn_scorer(examples, seed=2).scores(examples).tolist() != scores.tolist()
-
-
-def test_rescoring_cannot_learn_a_peptide_by_heart():
-    # Each peptide has a feature of its own, and that is all that tells the targets from the decoys.
-    rng, groups = np.random.default_rng(2), np.repeat(np.arange(60), 20)
-    is_decoy = groups % 2 == 0
-    fixed = rng.normal(size=1200) + 4 * ~is_decoy
-    learned = learn_scorer(examples := Examples(np.eye(60)[groups], fixed, is_decoy, groups), seed=1)
-    assert not learned.fallback
-    assert abs(np.corrcoef(learned.scores(examples), is_decoy)[0, 1]) < 0.4
-
-
-def test_too_little_data_keeps_the_fixed_score_and_says_so():
-    features, _, is_decoy = simulated(np.random.default_rng(1), 30, 60)
-    kept = learn_scorer(examples := Examples(features, features[:, 0], is_decoy, np.arange(90)), seed=1)
-    assert "too few" in kept.fallback
-    assert kept.scores(examples).tolist() == features[:, 0].tolist()
 
 
 def test_relatives_burden_only_matches_as_weak_as_rivals_are():

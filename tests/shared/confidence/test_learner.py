@@ -1,38 +1,27 @@
-import sys
-
 import numpy as np
 import pytest
+from scipy.optimize import isotonic_regression, minimize
 
-from mixsplit.confidence import learner
-
-
-def fits():
-    rng = np.random.default_rng(0)
-    features = rng.normal(size=(500, 4))
-    weights = learner.logistic_weights(features, features[:, 0] + rng.normal(size=500) > 0)
-    return weights.tolist(), learner.falling_fit(np.array([3.0, 1, 2, 0]), np.array([1, 1, 3, 1])).tolist()
+from mixsplit.confidence.learner import falling_fit, odds_weights
 
 
-def test_the_fits_are_right():
-    weights, falling = fits()
-    assert weights[0] > 5 * np.abs(weights[1:]).max()
-    assert falling == pytest.approx([3, 1.75, 1.75, 0])
+@pytest.mark.parametrize("count", [0, 1, 5, 500])
+def test_the_falling_fit_agrees_with_scipy(count):
+    rng = np.random.default_rng(count)
+    values, weights = rng.normal(-np.linspace(0, 3, count)).round(1), rng.integers(1, 9, count)
+    expected = isotonic_regression(values, weights=weights, increasing=False).x if count else []
+    assert falling_fit(values, weights) == pytest.approx(expected)
 
 
-def test_the_helper_gives_the_very_same_numbers_and_then_ends(monkeypatch):
-    expected = fits()
-    monkeypatch.setattr(learner, "_FITS", ())
-    with learner.helper_process():
-        assert fits() == expected
-        process = learner._helper.get()
-    assert process.poll() is not None
+def test_the_weights_maximise_the_likelihood_and_find_the_true_odds():
+    rng, true, penalties = np.random.default_rng(0), np.array([2.0, -1, 0]), np.array([1.0, 2, 3])
+    features, start = rng.normal(size=(20_000, 3)), rng.normal(size=20_000)
+    is_decoy = rng.random(20_000) < 1 / (2 + np.exp(start + features @ true))
 
+    def loss(weights):
+        chance = 1 / (2 + np.exp(start + features @ weights))
+        return penalties @ weights**2 / 2 - np.log(np.where(is_decoy, chance, 1 - chance)).sum()
 
-def test_the_fits_are_done_here_if_the_helper_dies_or_cannot_start(monkeypatch, tmp_path):
-    expected = fits()
-    with learner.helper_process():
-        learner._helper.get().kill()
-        assert fits() == expected
-    monkeypatch.setattr(sys, "executable", str(tmp_path / "absent"))
-    with learner.helper_process():
-        assert fits() == expected
+    weights = odds_weights(features, start, is_decoy, penalties)
+    assert loss(weights) < minimize(loss, true).fun + 0.05
+    assert weights == pytest.approx(true, abs=0.15)

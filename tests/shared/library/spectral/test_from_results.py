@@ -78,3 +78,16 @@ def test_results_with_neither_q_values_nor_decoys_need_the_users_word(tmp_path, 
     with pytest.raises(InputError, match=r"neither q-values nor decoys.*--max-q-value 1"):
         labelled(results, [run])
     assert labelled(results, [run], 1) == [("AAK", 201)]
+
+
+def test_the_times_of_several_runs_are_put_on_one_scale(tmp_path, run):
+    peptides, late = ["A" * n + "K" for n in range(2, 22)], write_run(tmp_path / "b.mgf", 30, start=100)
+    hits = [(n, peptide, 0, "target") for n, peptide in enumerate(peptides)]
+    results = [
+        write_results(tmp_path / "a.idXML", hits),
+        write_results(tmp_path / "b.idXML", hits[3:], start=100),
+    ]
+    times = [
+        entry.retention_time for entry in entries_from_identifications(results, [run, late], 0.01, Skips())
+    ]
+    assert times == pytest.approx([*range(10, 30), *range(13, 30)], abs=0.01)
