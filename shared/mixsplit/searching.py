@@ -12,7 +12,7 @@ from mixsplit.formats.text import open_file
 from mixsplit.library.fasta.proteome import read_proteome
 from mixsplit.library.manifest import Manifest
 from mixsplit.library.sources import library_for_search, warn_of_unused
-from mixsplit.results.search_result import SearchResult
+from mixsplit.results.search_result import SearchResult, result_of
 from mixsplit.run.bundle import Searcher
 from mixsplit.run.schedule import Roster, Schedule
 from mixsplit.runtime.execution import Executor, LocalExecutor
@@ -90,7 +90,7 @@ def open_search(
         searcher = Searcher(library, library.alphabet, settings, executor, progress)
         searched = Schedule(roster, searcher, journal, keeps_peaks or proteome is not None).run(files.ids)
         progress("Estimating error rates", 0, None)
-        yield SearchResult(conclude(searched, searcher, proteome))
+        yield result_of(conclude(searched, searcher, proteome), files.fasta)
     journal.discard()
 
 
