@@ -2,20 +2,19 @@
 
     python benchmarks/retention.py
 
-The error is the mean absolute one, as a share of the central 99% of the times in ../shared/data/retention.
+The error is the mean absolute one, as a share of the central 99% of the times in the reference data.
 """
 
 import time
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from reference_data import reference
 
 from mixsplit.chemistry.peptide import Peptide
 from mixsplit.chromatography.retention_model import Peptides, fit_model, predict
 from mixsplit.library.alphabet import Alphabet
 
-DATA = Path(__file__).resolve().parents[2] / "shared/data/retention/human.csv.gz"
 TESTED = 50_000
 
 
@@ -31,7 +30,7 @@ def error(training, unseen, span):
 
 
 def main():
-    table = pd.read_csv(DATA)
+    table = pd.read_csv(reference("data/retention/human.csv.gz"))
     span = np.ptp(np.quantile(table.tr, [0.005, 0.995]))
     draws = [table.sample(frac=1, random_state=seed) for seed in range(1, 6)]
     for size in (200, 2_000, 20_000):

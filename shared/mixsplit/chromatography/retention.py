@@ -53,12 +53,13 @@ class RunScales:
 
 
 class Evidence(NamedTuple):
-    """For each match, the time at which it was expected, in seconds or NaN, and log-odds by name.
+    """For each match: when it was expected and how much later it came, in seconds or NaN, and log-odds.
 
-    The names are the same for all runs of a search.
+    Those have the same names for all runs of a search.
     """
 
     predicted_time: Floats
+    deviation: Floats
     log_odds: dict[str, Floats]
 
 
@@ -85,7 +86,7 @@ class Elution:
         log_odds = {"time_odds": np.log(odds)} if self.has_times else {}
         if self.has_mobilities:
             log_odds["mobility_odds"] = np.log(_by_mobility(self.runs[run], matches))
-        return Evidence(time, log_odds)
+        return Evidence(time, matches.time - time, log_odds)
 
     def _by_time(self, scales: RunScales, matches: Matches) -> tuple[Floats, Floats]:
         time, odds = np.full(len(matches), np.nan), np.ones(len(matches))

@@ -8,7 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mixsplit.chromatography.ions import Matches, Sample, ions_of, sample_of
-from mixsplit.chromatography.retention import Elution, TimeCurve, learn_elution
+from mixsplit.chromatography.retention import Elution, Evidence, TimeCurve, learn_elution
 from mixsplit.confidence.rescoring import Examples, Scorer, learn_scorer
 from mixsplit.confidence.tally import DECIMALS
 from mixsplit.experiment.features import (
@@ -84,10 +84,11 @@ class Scoring:
             return replace(timed, scorers=timed._scorers(tables, spectra)) if self.settings.rescore else timed
 
     def features(self, run: int, table: RunTable, rows: Array) -> dict[str, Floats]:
-        """Return the features of some components of a run."""
+        """Return what a rescorer may weigh of some components of a run."""
         chosen = _Chosen.of(table, rows, self.alphabet)
         features = self._match_features(chosen, table.components[rows])
-        return features | self.elution.evidence(run, chosen.matches).log_odds
+        evidence = self.elution.evidence(run, chosen.matches)
+        return features | evidence.log_odds | _time_columns(evidence)
 
     def scores(self, run: int, table: RunTable) -> Floats:
         """Return the score of each component of a run; higher is better."""
@@ -107,9 +108,7 @@ class Scoring:
 
     def time_columns(self, run: int, table: RunTable, rows: Array) -> dict[str, Floats]:
         """Return when some components were expected, and how much later they came, in seconds."""
-        matches = _Chosen.of(table, rows, self.alphabet).matches
-        predicted = self.elution.evidence(run, matches).predicted_time
-        return {"predicted_retention_time": predicted, "retention_time_deviation": matches.time - predicted}
+        return _time_columns(self.elution.evidence(run, _Chosen.of(table, rows, self.alphabet).matches))
 
     def time_curve(self, run: int) -> TimeCurve | None:
         """Return what a run's times are judged by, if they are."""
@@ -162,6 +161,13 @@ class Scoring:
             is_decoy=chosen.entries.is_decoy[chosen.entry],
             groups=chosen.groups[chosen.entry],
         )
+
+
+def _time_columns(evidence: Evidence) -> dict[str, Floats]:
+    return {
+        "predicted_retention_time": evidence.predicted_time,
+        "retention_time_deviation": evidence.deviation,
+    }
 
 
 def _sentences(subject: str, remarks: Sequence[str], names: Sequence[str]) -> Iterator[str]:

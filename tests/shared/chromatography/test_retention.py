@@ -50,8 +50,8 @@ def with_library(matches, times):
 def judged(matches, score=SCORE):
     """Return the log-odds, each match's measured less its predicted time, and the run's scales."""
     elution = learn_elution([sample_of(matches, score, IS_DECOY)], ALPHABET)
-    predicted, log_odds = elution.evidence(0, matches)
-    return log_odds, matches.time - predicted, elution.runs[0]
+    evidence = elution.evidence(0, matches)
+    return evidence.log_odds, evidence.deviation, elution.runs[0]
 
 
 def separation(odds, better=RIGHT, worse=DECOY):
