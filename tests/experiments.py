@@ -37,6 +37,8 @@ def repeated(result, times):
     """Return a result that has each run of ``result`` so many times over."""
     experiment = result._experiment
     lists = {name: getattr(experiment, name) * times for name in ("runs", "confidences", "calibrations")}
+    elution = dataclasses.replace(experiment.scoring.elution, runs=experiment.scoring.elution.runs * times)
+    lists["scoring"] = dataclasses.replace(experiment.scoring, elution=elution)
     return mixsplit.SearchResult(dataclasses.replace(experiment, **lists))
 
 

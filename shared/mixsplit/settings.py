@@ -169,7 +169,9 @@ class _MatchingSettings(SeededSettings):
         "In an open search, add the errors due to related library peptides to each q-value.",
         advanced=True,
     )
-    rescore: bool = option(True, "Learn the score from the data, if there is enough of it.", advanced=True)
+    rescore: bool = option(
+        True, "Learn the score from the data, and weigh retention time and ion mobility.", advanced=True
+    )
     skip_damaged: bool = option(False, "Go on without a run that cannot be read; the exit status is then 3.")
 
 

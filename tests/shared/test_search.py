@@ -153,7 +153,7 @@ def test_too_few_targets_are_explained(folder):
     summary = search(folder, run="small/run.mzML").summary()
     assert "too few targets for this FDR. An FDR of 0.01 takes at least 100 targets" in summary
     assert "try --fdr 0.02" in summary
-    assert "fixed score" in summary
+    assert "Retention time is " in summary
     assert len(search(folder, run="small/run.mzML", fdr=0.02)) >= 50
 
 

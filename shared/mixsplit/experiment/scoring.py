@@ -122,10 +122,6 @@ class Scoring:
         yield from _sentences("Retention time", [run.time_remark for run in self.elution.runs], names)
         yield from _sentences("Ion mobility", [run.mobility_remark for run in self.elution.runs], names)
 
-    def fallback(self, is_later: bool) -> str:
-        """Say why components have the fixed score, if they have."""
-        return "" if self.settings.rescore else "turned off"
-
     def _time_sample(self, table: RunTable) -> Sample:
         matches = _Chosen.of(table, np.arange(len(table.components)), self.alphabet).matches
         return sample_of(matches, fixed_score(table.components), table.is_decoy)

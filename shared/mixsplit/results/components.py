@@ -90,6 +90,7 @@ class Components:
             "mz_source": objects(MZ_SOURCES)[measured.source[self.rows]],
             "purity": purity[self.rows],
             "is_dominant": is_dominant[self.rows],
+            **self.run.experiment.scoring.time_columns(self.run.number, self.run.table, self.rows),
         }
 
     def table(self) -> dict[str, Array]:

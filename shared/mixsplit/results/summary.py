@@ -46,6 +46,7 @@ def remark_lines(census: Census) -> list[str]:
         *(f"Left out a damaged run: {fault}" for fault in experiment.faults),
         window_line(census),
         *_calibration_lines(census),
+        *experiment.scoring.remarks(experiment.names),
         *_diagnosis(census),
         *(f"{experiment.manifest.space.label}: {line}" for line in experiment.manifest.skipped),
         *(f"Spectra: {line}" for line in census.skips().lines()),
@@ -55,7 +56,7 @@ def remark_lines(census: Census) -> list[str]:
 
 def detail_lines(census: Census) -> list[str]:
     """Return what only the log file and the report's details tell."""
-    return [*_pair_lines(census), *_scoring_lines(census)]
+    return list(_pair_lines(census))
 
 
 def _count(number: int, noun: str) -> str:
@@ -88,13 +89,6 @@ def _pair_lines(census: Census) -> Iterator[str]:
             f"Pairs that pass (T target, D decoy): TT {tt:,}, TD {td:,}, DT {dt:,}, DD {dd:,}; estimated FDR "
             f"{max(td + dt - dd, 0) / tt:.2%} of pairs, {(td + dt) / (2 * tt):.2%} of their peptides."
         )
-
-
-def _scoring_lines(census: Census) -> Iterator[str]:
-    tried = {FIRST: sum(run.contests[FIRST].tried for run in census.runs), LATER: census.total("laters")}
-    for kind, name in _KINDS.items():
-        if tried[kind] and (reason := census.experiment.scoring.fallback(kind == LATER)):
-            yield f"The {name} components have the fixed score, not a learned one: {reason}."
 
 
 def _calibration_lines(census: Census) -> Iterator[str]:
