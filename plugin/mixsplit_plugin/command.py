@@ -83,7 +83,11 @@ class ExecutionSettings(Settings):
         60.0, "Seconds to wait for a lost broker or worker to come back.", minimum=1, advanced=True
     )
     batch_deadline: float = option(
-        900.0, "Seconds that a worker may spend on one batch.", minimum=1, maximum=1e6, advanced=True
+        900.0,
+        "Seconds that a worker may spend on one batch, or on each 5 MB of a run.",
+        minimum=1,
+        maximum=1e6,
+        advanced=True,
     )
 
     def __repr__(self) -> str:

@@ -90,7 +90,6 @@ class RunCensus:
     pairs: Ints
     selected: Ints
     upstream: int
-    laters: int
     has_candidates: bool
 
     @classmethod
@@ -115,7 +114,6 @@ class RunCensus:
             pairs=np.bincount(2 * is_decoy[second - 1] + is_decoy[second], minlength=4),
             selected=np.array([len(stated), (~is_selected).sum()]),
             upstream=int(run.is_upstream.sum()),
-            laters=int((~is_first & is_ours).sum()),
             has_candidates=bool(table.components["candidates"].any()),
         )
 

@@ -29,6 +29,7 @@ from mixsplit.version import code_stamp
 
 BUNDLE_SPECTRA = 6000
 _READ_AHEAD = 2
+_MOST_SPREAD = 8
 _SECONDS_BETWEEN_NOTES = 30
 log = logging.getLogger(__name__)
 
@@ -110,7 +111,7 @@ class Schedule:
         """Send off each run's task, and yield the runs that come back read but not searched."""
         library, executor, paths = self._searcher.library, self._searcher.executor, list(self._roster.paths)
         at_once = 0 if reads_only or len(paths) == 1 else executor.whole_tasks(library)
-        whole = len(paths) - len(paths) % at_once if at_once else 0
+        whole = _searched_whole(len(paths), at_once)
         sent: deque[Path] = deque()
 
         def tasks(some: list[Path], is_whole: bool) -> Iterator[Task]:
@@ -187,3 +188,11 @@ class Schedule:
         if self._resumed < done < total and now - self._noted > _SECONDS_BETWEEN_NOTES:
             left, self._noted = (now - self._began) / (done - self._resumed) * (total - done), now
             log.info("%d of %d runs are done; about %d:%02d min are left.", done, total, *divmod(left, 60))
+
+
+def _searched_whole(runs: int, at_once: int) -> int:
+    """Return how many runs go as one task each. Batches cost the client time, so only a last few do not."""
+    if not at_once:
+        return 0
+    rest = runs % at_once
+    return runs if rest > min(at_once // 2, _MOST_SPREAD) else runs - rest

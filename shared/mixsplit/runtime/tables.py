@@ -111,7 +111,7 @@ class Table:
         return type(self)(**parts)
 
     def __len__(self) -> int:
-        return len(getattr(self, dataclasses.fields(self)[0].name))
+        return len(getattr(self, self.layout()[0][0]))
 
 
 def take_ragged(offsets: Ints, values: Array, rows: Array) -> tuple[Ints, Array]:
