@@ -92,9 +92,10 @@ def _line(x: Values, y: Values, knots: Values) -> Values:
 
 def _medians(x: Values, y: Values, knots: Values) -> Values:
     """The path through the medians of equal groups of points, at the knots."""
-    groups = np.array_split(np.arange(len(x)), 2 * len(knots))
-    middles, first = np.unique([np.median(x[rows]) for rows in groups], return_index=True)
-    heights = np.array([np.median(y[rows]) for rows in groups])[first]
+    groups = np.linspace(0, len(x) - 1, len(x) - len(x) % (2 * len(knots))).round().astype(np.int64)
+    groups = groups.reshape(2 * len(knots), -1)
+    middles, first = np.unique(np.median(x[groups], axis=1), return_index=True)
+    heights = np.median(y[groups], axis=1)[first]
     return _along(knots, middles, _rising(heights)) if len(middles) > 1 else np.full(len(knots), heights[0])
 
 

@@ -17,6 +17,7 @@ from mixsplit.confidence.learner import information, odds_weights
 from mixsplit.runtime.arrays import Array, Bools, Floats, Ints, scrambled
 
 FOLDS = 10
+"""A full sample makes do with half as many."""
 MOST_EXAMPLES = 8000
 USUAL_SLOPE = 3.0
 SLOPE_PENALTY, OFFSET_PENALTY, SHARED_PENALTY, FIRST_PENALTY = 1.0, 0.1, 4.0, 16.0
@@ -64,17 +65,16 @@ class Scorer:
     def scores(self, examples: Examples) -> Floats:
         """Return the score of each match, higher being better."""
         kind = examples.is_later.astype(np.int64)
-        (slope, offset), weights = (
-            self.line[kind].T,
-            self.corrections[_folds(examples.groups, self.seed), kind],
-        )
+        fold = _folds(examples.groups, len(self.corrections), self.seed)
+        (slope, offset), weights = self.line.take(kind, axis=0).T, self.corrections[fold, kind]
         corrections = np.einsum("ij,ij->i", examples.features, weights[:, :-1]) + weights[:, -1]
         return np.asarray(slope * damped(examples.fixed) + offset + examples.log_odds + corrections)
 
 
 def damped(evidence: Floats) -> Floats:
-    """Return summed evidence on a scale that turns logarithmic, since its terms are not independent."""
-    return np.arcsinh(evidence / 8)
+    """Return ``asinh(evidence / 8)``, which turns logarithmic: the terms of a sum are not independent."""
+    size = np.abs(evidence) / 8  # spelled out, as np.arcsinh is slow
+    return np.asarray(np.copysign(np.log(size + np.sqrt(size * size + 1)), evidence))
 
 
 def learn_scorer(examples: Examples, seed: int) -> Scorer:
@@ -83,8 +83,9 @@ def learn_scorer(examples: Examples, seed: int) -> Scorer:
     All use the mean of their lines: a line keeps the fixed order, which noise between folds would disturb.
     """
     examples = examples.take(_most_telling(examples, seed))
-    fold = _folds(examples.groups, seed)
-    lines, corrections = zip(*(_train(examples.take(fold != one)) for one in range(FOLDS)), strict=True)
+    folds = FOLDS if len(examples.fixed) < MOST_EXAMPLES else FOLDS // 2
+    fold = _folds(examples.groups, folds, seed)
+    lines, corrections = zip(*(_train(examples.take(fold != one)) for one in range(folds)), strict=True)
     return Scorer(np.mean(lines, axis=0), np.array(corrections), seed)
 
 
@@ -120,6 +121,6 @@ def _most_telling(examples: Examples, seed: int) -> Ints:
     return np.sort(np.argsort(-priority)[:MOST_EXAMPLES])
 
 
-def _folds(groups: Ints, seed: int) -> Ints:
+def _folds(groups: Ints, count: int, seed: int) -> Ints:
     salt = scrambled(np.array([seed]))
-    return (scrambled(groups.astype(np.uint64) ^ salt) % np.uint64(FOLDS)).astype(np.int64)
+    return (scrambled(groups.astype(np.uint64) ^ salt) % np.uint64(count)).astype(np.int64)

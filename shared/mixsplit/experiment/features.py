@@ -11,9 +11,14 @@ from mixsplit.runtime.arrays import Array, Floats, Ints
 from mixsplit.settings import DigestionSettings, parse_rules
 
 
+def _finite(column: Array) -> Floats:
+    values = column.astype(np.float64)
+    return values if np.isfinite(values).all() else np.nan_to_num(values)
+
+
 def mixgf_odds(components: Array) -> Floats:
     """Return ``-ln`` of MixGF's probability times the number of candidates; a skipped one counts as p = 1."""
-    surprise = -np.log(10) * np.nan_to_num(components["mixgf_log10_p"].astype(np.float64))
+    surprise = -np.log(10) * _finite(components["mixgf_log10_p"])
     return np.asarray(surprise - np.log(components["candidates"] + 1.0))
 
 
@@ -29,12 +34,13 @@ def component_features(components: Array) -> dict[str, Floats]:
     """
 
     def field(name: str) -> Floats:
-        return np.nan_to_num(components[name].astype(np.float64))
+        return _finite(components[name])
 
+    library, mixgf = log_odds(components), mixgf_odds(components)
     return {
-        "fixed_score": damped(fixed_score(components)),
-        "log_odds": damped(log_odds(components)),
-        "mixgf_odds": damped(mixgf_odds(components)),
+        "fixed_score": damped(library + mixgf),
+        "log_odds": damped(library),
+        "mixgf_odds": damped(mixgf),
         "margin": damped(field("margin")),
         "fit": damped(field("fit")),
         "against": damped(field("against")),
@@ -50,7 +56,7 @@ def component_features(components: Array) -> dict[str, Floats]:
         "log_longest_ladder": np.log1p(field("longest_ladder")),
         "weaker_series": np.sqrt(field("weaker_series")),
         "precursor_odds": field("precursor_odds"),
-        "envelope": field("envelope") ** 4,
+        "envelope": np.square(field("envelope") ** 2),
         "changed_residue": damped(field("changed_residue")),
         "changed_charge": damped(field("changed_charge")),
         "shifted_series": damped(field("shifted_series")),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -47,7 +48,7 @@ class _Chosen:
             entries = entries.take(kept)
         return cls(table, rows, entries, entry, peptide_groups(entries, alphabet.letters))
 
-    @property
+    @cached_property
     def spectrum(self) -> Array:
         return np.asarray(self.table.spectrum[self.rows])
 
@@ -56,7 +57,7 @@ class _Chosen:
         by_analyser = np.array([one.tolerance.is_fine for one in self.table.calibrations], np.bool_)
         return np.asarray(by_analyser[self.table.labels.analyser[self.spectrum]])
 
-    @property
+    @cached_property
     def matches(self) -> Matches:
         labels, spectrum = self.table.labels, self.spectrum
         time, mobility = labels.retention_time[spectrum], labels.ion_mobility[spectrum].astype(np.float64)
