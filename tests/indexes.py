@@ -7,6 +7,7 @@ import numpy as np
 import mixsplit
 from mixsplit.chemistry.peptide import Peptide
 from mixsplit.library.intensities import prior_intensities
+from mixsplit.library.shards import shard_ranges
 from mixsplit.library.store import open_library
 from tests.planted import save_fasta
 
@@ -38,13 +39,15 @@ def make_index(folder, *files, **settings):
 
 def ions_of(library):
     """Return every ion of a library of either kind, in the order of its rows."""
-    found = []
-    for shard in map(library.shard, range(library.shard_count)):
-        rows = np.arange(shard.info.first_own, shard.info.stop_own) - shard.info.first
+    found = {}
+    for number, own in enumerate(zip(*shard_ranges(library.manifest), strict=True)):
+        shard = library.shard(number)
+        rows = shard.rows_between(*own)
         entries = shard.entries(rows, prior_intensities())
         peptides = library.alphabet.decode(entries.residue_offsets, entries.residues)
-        found += map(Ion, peptides, entries.charge.tolist(), entries.is_decoy.tolist(), entries.proteins())
-    return found
+        ions = map(Ion, peptides, entries.charge.tolist(), entries.is_decoy.tolist(), entries.proteins())
+        found |= zip((rows + shard.info.first).tolist(), ions, strict=True)
+    return [found[row] for row in sorted(found)]
 
 
 def sequences_of(library, is_decoy=False):

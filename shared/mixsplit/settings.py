@@ -14,8 +14,6 @@ from mixsplit.runtime.options import Settings, option
 
 DEFAULT_HALF_WINDOW = 1.5
 """Half width in m/z that ``window="auto"`` uses where a file gives no isolation window."""
-INDEX_BREADTH = 4
-"""A FASTA search keeps this many times the candidates: its windows are fuller, and its spectra predicted."""
 
 
 def parse_tolerance(text: str) -> Tolerance | None:
@@ -155,7 +153,7 @@ class _MatchingSettings(SeededSettings):
     candidates: int = option(
         32,
         "Entries that the filter keeps by projected cosine, and again by surprise; "
-        f"a FASTA search keeps {INDEX_BREADTH} times as many.",
+        "a FASTA search keeps twice as many by surprise.",
         minimum=1,
         maximum=5000,
         advanced=True,

@@ -1,9 +1,9 @@
 """Named files of arrays, in one uncompressed zip or in a folder, mapped into memory either way."""
 
 import io
+import os
 import struct
 import zipfile
-import zlib
 from functools import cached_property
 from pathlib import Path
 from typing import IO
@@ -50,15 +50,22 @@ class Container:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self._seen: dict[str, tuple[int, int]] = {}
 
     def map(self, name: str) -> memoryview:
-        """Map one file. Raise KeyError if it is absent, ValueError if it is damaged."""
+        """Map one file. Raise KeyError if it is absent, ValueError if it is damaged or has changed."""
         if not self.path.is_dir():
             return self._map_member(name)
         if not (path := self.path / name).is_file():
             raise KeyError(name)
         with path.open("rb") as file:
-            return map_range(file, 0, path.stat().st_size)
+            return map_range(file, 0, self._unchanged_size(file))
+
+    def _unchanged_size(self, file: IO[bytes]) -> int:
+        status = os.fstat(file.fileno())
+        if self._seen.setdefault(file.name, now := (status.st_size, status.st_mtime_ns)) != now:
+            raise ValueError("it was changed while in use")
+        return status.st_size
 
     @cached_property
     def _members(self) -> dict[str, zipfile.ZipInfo]:
@@ -67,6 +74,7 @@ class Container:
 
     def _map_member(self, name: str) -> memoryview:
         with self.path.open("rb") as file:
+            self._unchanged_size(file)
             try:
                 member = self._members[name]
                 file.seek(member.header_offset)
@@ -78,10 +86,8 @@ class Container:
             return map_range(file, file.tell() + sum(lengths), member.file_size)
 
 
-def verified_array(content: memoryview, checksum: int) -> Array:
-    """Return the one-dimensional array in a ``.npy`` file, if it has this CRC-32."""
-    if zlib.crc32(content) != checksum:
-        raise ValueError("its checksum is wrong")
+def array_in(content: memoryview) -> Array:
+    """Return the one-dimensional array in a ``.npy`` file."""
     header = io.BytesIO(content[:4096])
     np.lib.format.read_magic(header)
     (length,), _, dtype = np.lib.format.read_array_header_1_0(header)

@@ -33,12 +33,12 @@ _TABLES = {
 }
 _SIZE, _REST, _BAND, _BEFORE, _AFTER, FACTOR_COUNT = accumulate(map(prod, _TABLES.values()))
 TABLE_COUNT = len(_TABLES)
-_COLUMN = np.where(np.arange(256) == ord("I"), ord("L"), np.arange(256)) % _LETTERS
+COLUMN = np.where(np.arange(256) == ord("I"), ord("L"), np.arange(256)) % _LETTERS
 """A letter's place in a table. I is L, since an index lists either for both."""
 _OBSERVATION = np.dtype([("match", "i8"), ("weight", "f8"), ("factors", "u2", TABLE_COUNT)], align=True)
 FACTOR_RANGE = (1e-3, 1e2)
 MOST_IONS = len(SERIES) * MAX_PEPTIDE_LENGTH
-_HIGHEST_MZ = 2000.0
+HIGHEST_MZ, BANDS_PER_PRECURSOR = 2000.0, 6
 _PRIOR_WEIGHT = 1.5
 """The summed weight of peaks, at unit norm in each spectrum, that the prior of a factor counts for."""
 _ROUNDS = 12
@@ -66,6 +66,12 @@ def empty_ladder(letters: Array, model: Floats, with_factors: bool = False) -> L
     return Ladder(letters, model, mz, weight, series, site, factors)
 
 
+def factor_tables(model: Floats) -> dict[str, Floats]:
+    """Return a model's tables by name."""
+    parts = np.split(model, [_SIZE, _REST, _BAND, _BEFORE, _AFTER])
+    return {name: part.reshape(shape) for (name, shape), part in zip(_TABLES.items(), parts, strict=True)}
+
+
 @cache
 def prior_intensities() -> Floats:
     """Return the model from rules of thumb for collisional fragmentation."""
@@ -89,8 +95,8 @@ def prior_intensities() -> Floats:
         *(("before", letter, factor) for letter, factor in (("P", 0.4), ("G", 0.65), ("S", 0.85))),
         *(("before", letter, 1.2) for letter in "LV"),
     ):
-        tables[name][..., _COLUMN[ord(letter)]] = factor
-    tables["before"][:, 0, _COLUMN[ord("D")]] = 1.6
+        tables[name][..., COLUMN[ord(letter)]] = factor
+    tables["before"][:, 0, COLUMN[ord("D")]] = 1.6
     return np.concatenate([table.ravel() for table in tables.values()])
 
 
@@ -102,7 +108,8 @@ def fill_ladder(
     letters, length, mass, basics = ladder.letters, len(residues), WATER, 0
     for residue in residues:
         mass, basics = mass + masses[residue], basics + IS_BASIC[letters[residue]]
-    mobile, high, per_mz = int(charge > basics), int(charge > 2), 6 / (mass / max(charge, 1) + PROTON)
+    mobile, high = int(charge > basics), int(charge > 2)
+    per_mz = BANDS_PER_PRECURSOR / (mass / max(charge, 1) + PROTON)
     count, strongest = 0, 0.0
     for series in range(series_count):
         is_prefix, per_charge = series & 1, 1.0 if series < Y2 else 0.5
@@ -113,7 +120,7 @@ def fill_ladder(
             inner, outer = residues[np.uint64(place)], residues[np.uint64(place + step)]
             grown, own, place = grown + masses[inner], own + IS_BASIC[letters[inner]], place + step
             mz = grown * per_charge + PROTON
-            if not 0 < mz < _HIGHEST_MZ:
+            if not 0 < mz < HIGHEST_MZ:
                 break
             before, after = (inner, outer) if is_prefix else (outer, inner)
             places = (
@@ -121,8 +128,8 @@ def fill_ladder(
                 _SIZE + (series * 2 + high) * _SIZES + min(size, _SIZES) - 1,
                 _REST + (series * 2 + high) * _RESTS + min(length - size, _RESTS) - 1,
                 _BAND + series * _BANDS + min(max(int(mz * per_mz), 0), _BANDS - 1),
-                _BEFORE + (is_prefix * 2 + mobile) * _LETTERS + _COLUMN[letters[before]],
-                _AFTER + (is_prefix * 2 + mobile) * _LETTERS + _COLUMN[letters[after]],
+                _BEFORE + (is_prefix * 2 + mobile) * _LETTERS + COLUMN[letters[before]],
+                _AFTER + (is_prefix * 2 + mobile) * _LETTERS + COLUMN[letters[after]],
             )
             ion, weight = np.uint64(count), _product(ladder.model, places)
             ladder.mz[ion], ladder.weight[ion], ladder.series[ion] = mz, weight, series

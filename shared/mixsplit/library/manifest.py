@@ -8,7 +8,6 @@ from typing import Any, Self
 from mixsplit.errors import IncompatibleInputError, InputError
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.runtime.paths import StrPath
-from mixsplit.settings import INDEX_BREADTH
 
 FORMAT_NAME = "mixsplit-library"
 FORMAT_VERSION = 1
@@ -39,7 +38,6 @@ SPACES = {
     PEPTIDES: SearchSpace(
         "FASTA",
         "Do the FASTA, enzyme and modifications suit the sample?",
-        INDEX_BREADTH,
         is_digested=True,
         is_predicted=True,
         reverses_decoys=True,

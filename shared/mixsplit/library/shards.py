@@ -14,15 +14,15 @@ SEVERAL_SHARDS = -1
 
 
 class Shard(Protocol):
-    """A source of candidates. Its rows count from ``info.first``, in rising precursor m/z."""
+    """A source of candidates. ``info.first`` plus one of its rows orders that among all shards' rows."""
 
     @property
     def info(self) -> ShardInfo:
         """Where it lies in its library."""
 
     @property
-    def precursor_mz(self) -> Floats:
-        """The precursor m/z of each row."""
+    def size(self) -> int:
+        """The number of its entries."""
 
     @property
     def residue_kinds(self) -> int:
@@ -32,13 +32,16 @@ class Shard(Protocol):
     def table(self) -> Entries:
         """The entries whose spectra it stores; none, if it predicts them."""
 
+    def rows_between(self, low: float, high: float) -> Ints:
+        """Return the rising rows from one precursor m/z up to another."""
+
     def entries(self, rows: Ints, intensity_model: Floats) -> Entries:
         """Return some rows in full; a shard without spectra predicts their peaks."""
 
 
 @dataclass(frozen=True)
 class SpectrumShard:
-    """A shard of library spectra."""
+    """A shard of library spectra, in rising precursor m/z."""
 
     info: ShardInfo
     table: Entries
@@ -48,6 +51,15 @@ class SpectrumShard:
     def precursor_mz(self) -> Floats:
         """The precursor m/z of each row."""
         return self.table.precursor_mz
+
+    @property
+    def size(self) -> int:
+        """The number of its entries."""
+        return len(self.table)
+
+    def rows_between(self, low: float, high: float) -> Ints:
+        """Return the rising rows from one precursor m/z up to another."""
+        return np.arange(*np.searchsorted(self.precursor_mz, [low, high]))
 
     def fragments(self, start: int, stop: int) -> Fragments:
         """Return the peaks of a range of rows."""
@@ -60,14 +72,14 @@ class SpectrumShard:
         return self.table.take(rows)
 
 
-def open_spectra(manifest: Manifest, info: ShardInfo, arrays: Mapping[str, Array]) -> Shard:
+def open_spectra(manifest: Manifest, number: int, arrays: Mapping[str, Array]) -> Shard:
     """Return the shard that has these arrays; raise ValueError on any that would lead a kernel astray."""
-    table = Entries.checked(arrays)
+    table = Entries.checked(dict(arrays))
     table.check(len(manifest.alphabet))
-    return SpectrumShard(info, table, len(manifest.alphabet))
+    return SpectrumShard(manifest.shards[number], table, len(manifest.alphabet))
 
 
-def window_rows(shard: Shard, low: Floats, high: Floats, own_rows_only: bool) -> tuple[Ints, Ints]:
+def window_rows(shard: SpectrumShard, low: Floats, high: Floats, own_rows_only: bool) -> tuple[Ints, Ints]:
     """Return the range of a shard's rows that lies in each m/z window."""
     info = shard.info
     first, stop = (info.first_own, info.stop_own) if own_rows_only else (info.first, info.stop)

@@ -5,6 +5,7 @@ import hashlib
 import json
 import threading
 import zipfile
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
@@ -18,7 +19,7 @@ from mixsplit.errors import (
 )
 from mixsplit.formats.outputs import atomic, together
 from mixsplit.library.alphabet import Alphabet
-from mixsplit.library.container import Container, add_array, add_text, verified_array
+from mixsplit.library.container import Container, add_array, add_text, array_in
 from mixsplit.library.manifest import FORMAT_NAME, FORMAT_VERSION, PEPTIDES, SPECTRA, Manifest, ShardInfo
 from mixsplit.library.peptide_shard import open_peptides
 from mixsplit.library.shards import Shard, open_spectra
@@ -75,12 +76,8 @@ class Library:
     def _load(self, number: int) -> Shard:
         try:
             info = self._info(number)
-            arrays = {
-                name.removesuffix(".npy"): verified_array(content, info.checksums[name])
-                for name, content in self._files(number)
-            }
-            shard = _OPENERS[self.manifest.kind](self.manifest, info, arrays)
-            stop = info.first + len(shard.precursor_mz)
+            shard = _OPENERS[self.manifest.kind](self.manifest, number, _Arrays(self, number))
+            stop = info.first + shard.size
             if not info.first <= info.first_own <= info.stop_own <= info.stop == stop:
                 raise ValueError("it does not fit the manifest")
         except ValueError as error:
@@ -92,11 +89,11 @@ class Library:
             raise IncompatibleInputError(self.path, f"has shards 0 to {self.shard_count - 1}, not {number}")
         return self.manifest.shards[number]
 
-    def _files(self, number: int) -> Iterator[tuple[str, memoryview]]:
-        for name in self._info(number).checksums:
-            if not name.removesuffix(".npy").isidentifier():
-                raise InputError(self.path, f"the library's manifest is damaged: it names a file {name!r}")
-            yield name, _member(self._container, f"{shard_folder(number)}/{name}")
+    def file(self, number: int, name: str) -> memoryview:
+        """Map one of a shard's files."""
+        if not name.removesuffix(".npy").isidentifier():
+            raise InputError(self.path, f"the library's manifest is damaged: it names a file {name!r}")
+        return _member(self._container, f"{shard_folder(number)}/{name}")
 
     def entries(self) -> Iterator[LibraryEntry]:
         """Yield every entry, decoys included, in rising precursor m/z."""
@@ -121,9 +118,31 @@ class Library:
         with together():
             for number in shards:
                 self.shard(number)
-                for name, content in self._files(number):
-                    _write_file(Path(folder, shard_folder(number), name), content)
+                for name in self._info(number).checksums:
+                    _write_file(Path(folder, shard_folder(number), name), self.file(number, name))
             _write_file(Path(folder, MANIFEST), self.manifest.to_json().encode())
+
+
+class _Arrays(Mapping[str, Array]):
+    """A shard's arrays. Each is mapped whenever it is asked for, and verified the first time."""
+
+    def __init__(self, library: Library, number: int) -> None:
+        self._library, self._number = library, number
+        self._checksums, self._verified = library.manifest.shards[number].checksums, set[str]()
+
+    def __getitem__(self, name: str) -> Array:
+        checksum = self._checksums[file := f"{name}.npy"]
+        content = self._library.file(self._number, file)
+        if name not in self._verified and zlib.crc32(content) != checksum:
+            raise ValueError("its checksum is wrong")
+        self._verified.add(name)
+        return array_in(content)
+
+    def __iter__(self) -> Iterator[str]:
+        return (file.removesuffix(".npy") for file in self._checksums)
+
+    def __len__(self) -> int:
+        return len(self._checksums)
 
 
 def _write_file(path: Path, content: bytes | memoryview) -> None:

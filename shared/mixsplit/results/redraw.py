@@ -193,7 +193,7 @@ def _searched_form(run: Path, row: ComponentRow, settings: SearchSettings) -> Sp
 def _entry(library: Library, path: Path, row: ComponentRow, peptide: Peptide) -> Entries:
     window = peptide.mz(row.charge) + np.array([-_MZ_REACH, _MZ_REACH])
     shard = library.shard(int(route(library.manifest, window[:1], window[1:])[0]))
-    near = shard.entries(np.arange(*np.searchsorted(shard.precursor_mz, window)), prior_intensities())
+    near = shard.entries(shard.rows_between(*window), prior_intensities())
     for place, listed in enumerate(library.alphabet.decode(near.residue_offsets, near.residues)):
         is_alike = near.charge[place] == row.charge and near.is_decoy[place] == row.is_decoy
         if listed and listed.proforma == row.peptide and is_alike:

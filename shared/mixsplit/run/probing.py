@@ -28,6 +28,7 @@ FEWEST_MATCHES = 8
 BEYOND_DOUBT = 20.0
 SELECTED_ION_PPM = 40.0
 """The half width of the narrow windows that a first pass over a vast search space tries."""
+_NARROW_CANDIDATES = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,6 +173,8 @@ class FirstPass:
             selected, reach = sample.precursor_mz, SELECTED_ION_PPM * 1e-6 * sample.precursor_mz
             sample = replace(sample, window_low=selected - reach, window_high=selected + reach)
         quick = self.start.changed(accuracy=accuracy_of(tolerance), mixgf="off", max_peptides=2)
+        if is_narrow:
+            quick = quick.changed(candidates=min(quick.candidates, _NARROW_CANDIDATES))
         found = self.search(sample, quick)
         components, is_decoy = found.components, found.entries.is_decoy
         score, kept = log_odds(components), np.zeros(len(components), np.bool_)

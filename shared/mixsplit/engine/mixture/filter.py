@@ -40,7 +40,7 @@ _FULL_WEIGHT = 2**16 - 1
 
 @dataclass(frozen=True, eq=False)
 class Shortlists:
-    """Library rows and their scores, shaped (spectrum, score kind, K), in no order; `EMPTY` pads them.
+    """Library rows and their scores, shaped (spectrum, list, place), in no order; `EMPTY` pads them.
 
     ``searched`` counts the entries in each spectrum's window.
     """
@@ -112,15 +112,8 @@ def candidate_rows(shortlists: Shortlists) -> tuple[Ints, Ints]:
     rows = np.sort(shortlists.rows.reshape(len(shortlists.rows), -1), axis=1)
     rows[:, 1:][rows[:, 1:] == rows[:, :-1]] = EMPTY
     is_row = rows != EMPTY
-    listed = rows[is_row]
-    first = listed.min(initial=rows.max())
-    is_listed = np.zeros(rows.max() + 1 - first, np.bool_)
-    is_listed[listed - first] = True
-    distinct = np.flatnonzero(is_listed)
-    places = np.empty(len(is_listed), np.int32)
-    places[distinct] = np.arange(len(distinct))
-    rows[is_row] = places[listed - first]
-    return distinct + first, rows
+    distinct, rows[is_row] = np.unique(rows[is_row], return_inverse=True)
+    return distinct, rows
 
 
 def empty_starts(bins_per_mz: Any, kind: type) -> Array:

@@ -1,25 +1,26 @@
-"""The fragment index against a full scan, and the intensity model against a planted one."""
+"""The sweep against a full scan, and the intensity model against a planted one."""
 
 import numpy as np
 import pytest
 
 from mixsplit.chemistry.fragments import ion_label
-from mixsplit.chemistry.peptide import ISOTOPE_STEP, Peptide
-from mixsplit.engine.mixture import fasta_filter as candidates
-from mixsplit.engine.mixture.fasta_filter import CO_ISOLATED, SELECTED, filter_peptides
+from mixsplit.chemistry.peptide import ISOTOPE_STEP, PROTON, WATER, Peptide
+from mixsplit.engine.mixture import clues, fasta_filter
+from mixsplit.engine.mixture.fasta_filter import filter_peptides
 from mixsplit.engine.mixture.filter import merge_shortlists
 from mixsplit.engine.mixture.precursors import envelope_cosine, envelope_odds, survey_reach
+from mixsplit.engine.mixture.rough_weights import rough_weights
+from mixsplit.engine.mixture.sweep import LAST_B, LAST_Y
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.intensities import learn_intensities, prior_intensities
 from mixsplit.run.loading import spectra_table
 from mixsplit.run.upstream_peptides import UpstreamPeptide, predicted_upstream
 from mixsplit.spectra.spectrum import Peaks, Spectrum
-from tests.engine_support import hits, parameters, queries_of
+from tests.engine_support import parameters, queries_of
 from tests.indexes import make_index, random_proteins
 
 SPREAD = 3.0
 MODEL = prior_intensities() * np.random.default_rng(1).uniform(0.9, 1.1, len(prior_intensities()))
-"""The prior's round numbers put some weights right on a threshold."""
 
 
 @pytest.fixture(scope="module")
@@ -28,10 +29,10 @@ def indexes(tmp_path_factory):
     return [make_index(folder, proteins, max_length=16, shards=count) for count in (1, 5)]
 
 
-def spectra_of(shard, half_width):
+def spectra_of(shard, half_width, count):
     """Return noisy spectra of some of a shard's ions, each with its MS1 envelope."""
     rng, found = np.random.default_rng(3), []
-    for row in rng.integers(len(shard.precursor_mz), size=6):
+    for row in rng.choice(shard.rows_between(300, 800), count):
         entry = shard.entries(np.array([row]), prior_intensities())
         mz, selected = np.sort(np.r_[entry.peak_mz, rng.uniform(150, 1200, 80)]), entry.precursor_mz[0]
         peaks, charge = Peaks(mz, rng.lognormal(0, 1, len(mz))), int(entry.charge[0])
@@ -40,71 +41,92 @@ def spectra_of(shard, half_width):
     return spectra_table(found, half_width, 1000)
 
 
-def full_scan(spectra, queries, spectrum, entries, row):
-    """Return an ion's two scores, or None if it matches no peak."""
-    peaks, charge = slice(*queries.offsets[spectrum : spectrum + 2]), int(entries.charge[row])
-    inside, _, weights = hits(queries, spectrum, entries, row)
-    labels = [ion_label(code, entries.lengths[row]) for code in entries.slice(row, row + 1).peak_ion]
-    weights = weights * [("^" not in label) or (label[0] == "y" and charge > 2) for label in labels]
-    weights *= weights >= candidates.MAIN_WEIGHT * weights.max()
-    weights /= np.linalg.norm(weights)
-    if not weights @ inside.any(axis=1):
-        return None
-    level, meetings = queries.level[peaks], (queries.crowding * (queries.high - queries.low))[peaks]
-    rank, scores = (level > level[:, None]).sum(axis=1), []
-    for place in (rank, rank.clip(candidates.LEADING_SHARE * len(rank))):
-        surprise = np.log1p((len(rank) + 2) / (meetings * (place + 2)))
-        scores.append(
-            weights @ inside @ surprise - np.mean(surprise * meetings / (1 + meetings)) * weights.sum()
+def fragments_of(shard, entry):
+    """Return the series, the cleavage site, the m/z and the rough weight of each fragment."""
+    residues, charge = entry.residues, int(entry.charge[0])
+    masses, is_basic = shard.residue_masses[residues], np.isin(shard.letters[residues], list(b"HKR"))
+    rough, found = rough_weights(MODEL, shard.letters, charge), []
+    for site in range(1, len(residues)):
+        code = int(
+            rough.by_protons[is_basic.sum(), is_basic[:site].sum()]
+            + rough.by_place[len(residues), site]
+            + rough.by_pair[int(charge > is_basic.sum()), residues[site - 1], residues[site]]
         )
-
-    mz, selected, one = (
-        entries.precursor_mz[row],
-        spectra.precursor_mz[spectrum],
-        spectra.take(np.r_[spectrum]),
-    )
-    for isotope, worth in enumerate([candidates.SELECTED_ION_WORTH, *[candidates.ISOTOPE_WORTH] * 2]):
-        scores[SELECTED] += worth * (
-            abs(mz + isotope * ISOTOPE_STEP / charge - selected) < 5e-6 * SPREAD * mz
-        )
-    cosine = envelope_cosine(one.survey_mz, one.survey_intensity, mz, charge, survey_reach(mz, SPREAD))
-    return np.array(scores) + candidates.ENVELOPE_WORTH * envelope_odds(cosine)
+        suffix = masses[site:].sum() + WATER
+        for series, mass in enumerate((suffix, masses[:site].sum(), suffix / 2)[: 2 + (charge > 2)]):
+            found.append((series, site, mass + PROTON, rough.weight[code >> 16 * series & 0xFFFF]))
+    return np.array(found).T
 
 
-@pytest.mark.parametrize("tolerance", ["0.5Da", "20ppm"])
-def test_the_shortlists_are_those_of_a_full_scan(indexes, tolerance):
-    shard, chosen = (
-        indexes[0].shard(0),
-        parameters(tolerance, precursor_spread=SPREAD, candidates=5, intensity_model=MODEL),
-    )
-    spectra = spectra_of(shard, 12.0)
-    queries, entries = (
-        queries_of(spectra, chosen),
-        shard.entries(np.arange(shard.info.stop), MODEL),
-    )
-    lists = filter_peptides(spectra, queries, shard, chosen, own_rows_only=False)
-    for spectrum, selected in enumerate(spectra.precursor_mz):
-        window = np.flatnonzero(np.abs(entries.precursor_mz - selected) <= 12)
-        scanned = {row: full_scan(spectra, queries, spectrum, entries, row) for row in window}
-        assert lists.searched[spectrum] == len(window) > 5
-        for kind in (SELECTED, CO_ISOLATED):
-            best = sorted(scores[kind] for scores in scanned.values() if scores is not None)[-5:]
-            kept = lists.rows[spectrum, kind] >= 0
-            rows, scores = lists.rows[spectrum, kind][kept], lists.scores[spectrum, kind][kept]
-            assert sorted(scores) == pytest.approx(best, abs=0.05)
-            assert scores == pytest.approx([scanned[row][kind] for row in rows], abs=0.05)
+def bonus_of(spectrum, mz, charge):
+    worths = (clues.SELECTED_ION_WORTH, clues.ISOTOPE_WORTH, clues.ISOTOPE_WORTH)
+    errors = np.abs(mz + np.arange(3) * ISOTOPE_STEP / charge - spectrum.precursor_mz[0])
+    bonus = clues.PARTS * np.dot(worths, errors < 5e-6 * SPREAD * spectrum.precursor_mz[0])
+    for peak in spectrum.survey_mz.astype(float):
+        if abs(peak - mz) < (reach := survey_reach(peak, SPREAD)):
+            cosine = envelope_cosine(spectrum.survey_mz, spectrum.survey_intensity, peak, charge, reach)
+            bonus += round(clues.PARTS * clues.ENVELOPE_WORTH * envelope_odds(cosine))
+    return bonus
 
 
-def test_the_shortlists_depend_on_neither_blocks_nor_shards(indexes, monkeypatch):
-    whole, chosen = indexes[0].shard(0), parameters("0.5Da", precursor_spread=SPREAD)
-    spectra = spectra_of(whole, 300.0)
-    queries = queries_of(spectra, chosen)
-    expected = merge_shortlists([filter_peptides(spectra, queries, whole, chosen, False)])
-    monkeypatch.setattr(candidates, "BLOCK", 37)
-    shards = map(indexes[1].shard, range(5))
-    merged = merge_shortlists([filter_peptides(spectra, queries, shard, chosen, True) for shard in shards])
-    for name, values in vars(expected).items():
-        assert np.array_equal(getattr(merged, name), values)
+def full_scan(shard, spectrum, chosen):
+    """Return the score of each ion in one spectrum's window, or None where it does not pass the gate."""
+    surprises = clues.binned_surprises(queries_of(spectrum, chosen), chosen.accuracy)
+    hurdle = fasta_filter.hurdles(spectrum, surprises, shard.library_size / 2 / chosen.candidates)[0]
+    table, usual, scores = np.zeros(clues.BINNED_MZ * surprises.bins_per_mz), surprises.usual[0], {}
+    np.maximum.at(table, surprises.bin, surprises.earned)
+    for row in shard.rows_between(spectrum.window_low[0], spectrum.window_high[0]):
+        entry = shard.without_peaks(np.array([row]))
+        series, site, mz, weight = fragments_of(shard, entry)
+        earned = table.take((mz * surprises.bins_per_mz).astype(int), mode="wrap")
+        size, bonus = entry.lengths[0] - site, bonus_of(spectrum, entry.precursor_mz[0], int(entry.charge[0]))
+        is_likely = np.where(series, (site <= LAST_B) & (site + series > 2), (size > 1) & (size <= LAST_Y))
+        gate = is_likely.sum() * usual + np.sqrt(is_likely.sum()) * (hurdle - bonus)
+        passes = earned[is_likely].sum() > int(np.clip(gate, 0, 254))
+        scores[row] = weight @ (earned - usual) / np.linalg.norm(weight) + bonus if passes else None
+    return scores
+
+
+@pytest.mark.parametrize(("tolerance", "admitted"), [("0.5Da", 4), ("20ppm", 4), ("20ppm", 1e6)])
+def test_the_shortlists_are_those_of_a_full_scan(indexes, monkeypatch, tolerance, admitted):
+    monkeypatch.setattr(fasta_filter, "ADMITTED", admitted)
+    shard = indexes[0].shard(0)
+    chosen = parameters(tolerance, precursor_spread=SPREAD, candidates=3, intensity_model=MODEL)
+    spectra = spectra_of(shard, 12.0, count=5)
+    lists = filter_peptides(spectra, queries_of(spectra, chosen), shard, chosen, own_rows_only=False)
+    for number, ((rows,), (scores,)) in enumerate(zip(lists.rows, lists.scores, strict=True)):
+        scanned = full_scan(shard, spectra.slice(number, number + 1), chosen)
+        passed = [score for score in scanned.values() if score is not None]
+        assert lists.searched[number] == len(scanned) > len(passed) > 0
+        assert sorted(scores[rows >= 0]) == pytest.approx(sorted(passed)[-6:], abs=1e-3)
+        assert scores[rows >= 0] == pytest.approx([scanned[row] for row in rows[rows >= 0]], abs=1e-3)
+
+
+def test_the_rough_weights_follow_the_model(indexes):
+    shard, likeness = indexes[0].shard(0), []
+    for row in shard.rows_between(500, 520):
+        entry = shard.entries(np.array([row]), MODEL)
+        _, _, mz, weight = fragments_of(shard, entry)
+        is_same = np.abs(mz[:, None] - entry.peak_mz) < 1e-3
+        likeness.append(weight @ is_same @ entry.peak_weight / np.linalg.norm(weight))
+    assert np.median(likeness) > 0.97
+
+
+def test_the_shortlists_depend_on_neither_neighbours_nor_shards(indexes):
+    def found(index, spectra):
+        """Return the shortlists in order, with the ions' m/z for their rows."""
+        shards, queries = list(map(index.shard, range(index.shard_count))), queries_of(spectra, chosen)
+        lists = merge_shortlists([filter_peptides(spectra, queries, one, chosen, True) for one in shards])
+        named = {-1: None}
+        for shard in shards:
+            rows = shard.rows_between(0, np.inf)
+            named |= zip(rows + shard.info.first, shard.without_peaks(rows).precursor_mz, strict=True)
+        return [[named[row] for row in rows] for (rows,) in lists.rows], lists.scores, lists.searched
+
+    chosen = parameters("0.5Da", precursor_spread=SPREAD)
+    spectra = spectra_of(indexes[0].shard(0), 300.0, count=70)
+    for whole, cut in zip(found(indexes[0], spectra), found(indexes[1], spectra.slice(21, 70)), strict=True):
+        assert np.array_equal(whole[21:], cut)
 
 
 def predicted(sequences, charge, model):

@@ -138,15 +138,14 @@ def test_a_fasta_keeps_its_own_decoys_and_a_second_file_gets_new_ones(tmp_path, 
     assert {name for names in sequences_of(index, True).values() for name in names} == {*backwards, "DECOY_X"}
 
 
-def test_shards_hold_the_same_ions_in_rising_mz(tmp_path):
+def test_shards_hold_the_same_ions_in_the_same_order(tmp_path):
     proteins = random_proteins(20)
     whole, cut = (make_index(tmp_path, proteins, shards=count) for count in (1, 7))
     assert (whole.hash, ions_of(whole)) == (cut.hash, ions_of(cut))
     assert whole.hash != make_index(tmp_path, proteins, seed=2).hash
-    mz = whole.shard(0).precursor_mz
-    assert (np.diff(mz) >= 0).all()
+    mz = whole.shard(0).without_peaks(whole.shard(0).rows_between(0, np.inf)).precursor_mz
     assert mz == pytest.approx([ion.peptide.mz(ion.charge) for ion in ions_of(whole)], abs=1e-6)
-    assert len(cut.shard(3).peptides) < len(whole.shard(0).peptides) / 2
+    assert cut.shard(3).size < whole.shard(0).size / 4
     assert len(ions_of(make_index(tmp_path, {"A": "GASTVDEFK"}, shards=9))) == 4
 
 
@@ -164,7 +163,7 @@ def test_the_first_stored_format_still_opens():
 )
 def test_a_shard_that_would_mislead_a_kernel_is_refused(tmp_path, name, value, cause):
     index = make_index(tmp_path, random_proteins(2))
-    arrays = {**index.shard(0).peptides.arrays(), **index.shard(0).origins.arrays()}
+    arrays = {name: values for table in index.shard(0).part(0) for name, values in table.arrays().items()}
     arrays[name] = np.full_like(arrays[name], value)
     write_library(tmp_path / "bad.mixlib", index.manifest, index.manifest.shards, lambda _: arrays)
     with pytest.raises(mixsplit.InputError, match=f"shard 0.*{cause}"):
