@@ -2,15 +2,17 @@
 
 A group's score is that of its best peptide. A target group and the decoy group of the same proteins
 compete, and only the better one is counted, so a large protein's many chances to match cancel out.
+Where groups are too few for that to show an FDR, many sure peptides can show it: see `shared_errors`.
 """
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from mixsplit.confidence.fdr import q_values
+from mixsplit.confidence.fdr import best_of_groups, q_values
 from mixsplit.formats.fasta import is_decoy_accession
 from mixsplit.runtime.arrays import Bools, Floats, Ints
 
@@ -36,8 +38,19 @@ class ProteinGroups:
         return np.asarray(np.r_[self.q_value, np.nan][self.of_match])
 
 
+class Support(NamedTuple):
+    """For each match, a number for its peptide, and the ``unseen`` wrong targets that score as well."""
+
+    peptide: Ints
+    unseen: Floats
+
+
 def protein_groups(
-    proteins: Sequence[tuple[str, ...]], scores: Floats, is_decoy: Bools, is_credible: Bools
+    proteins: Sequence[tuple[str, ...]],
+    scores: Floats,
+    is_decoy: Bools,
+    is_credible: Bools,
+    support: Support | None = None,
 ) -> ProteinGroups:
     """Group the accessions of all matches, decoys and failures included; higher scores are better.
 
@@ -67,12 +80,33 @@ def protein_groups(
             members[group] = tuple(name for name in members[group] if name not in released)
             for name in released:
                 del group_of[name, kind]
-    q = picked_q_values(members, scores[founders], is_decoy[founders])
+    errors = shared_errors(of_match, scores, support, len(members)) if support else None
+    q = picked_q_values(members, scores[founders], is_decoy[founders], errors)
     return ProteinGroups(members, is_decoy[founders], q, of_match)
 
 
-def picked_q_values(members: Sequence[tuple[str, ...]], scores: Floats, is_decoy: Bools) -> Floats:
-    """Return each group's q-value; it is 1 for the loser of a target and its decoy. A decoy wins a tie."""
+def shared_errors(of_match: Ints, scores: Floats, support: Support, count: int) -> Floats:
+    """Return, for each group, the expected number of wrong groups that are as well supported; at most 1.
+
+    If U wrong peptides reach the score of a group's j-th best, they can give only U / j groups that many.
+    The least such ratio is Simes's statistic, which needs no correction for the choice of j.
+    """
+    rows, _ = best_of_groups(scores, support.peptide)
+    rows = rows[(of_match[rows] != NO_GROUP) & (support.unseen[rows] < 1)]
+    rows = rows[np.lexsort((-scores[rows], of_match[rows]))]
+    group, errors = of_match[rows], np.ones(count)
+    place = np.arange(len(rows)) - np.searchsorted(group, group)
+    np.minimum.at(errors, group, support.unseen[rows] / (place + 1))
+    return errors
+
+
+def picked_q_values(
+    members: Sequence[tuple[str, ...]], scores: Floats, is_decoy: Bools, errors: Floats | None = None
+) -> Floats:
+    """Return each group's q-value; it is 1 for the loser of a target and its decoy. A decoy wins a tie.
+
+    Groups whose `shared_errors` are below 1 are also ranked by those, which then replace the 1 of ``D + 1``.
+    """
     stems = [{_stem(name) for name in names} for names in members]
     taken: dict[bool, set[tuple[str, ...]]] = {False: set(), True: set()}
     is_picked = np.zeros(len(scores), np.bool_)
@@ -83,6 +117,9 @@ def picked_q_values(members: Sequence[tuple[str, ...]], scores: Floats, is_decoy
             taken[kind] |= stems[group]
     q = np.ones(len(scores))
     q[is_picked] = q_values(scores[is_picked], is_decoy[is_picked])
+    if errors is not None:
+        sure = is_picked & (errors < 1)
+        q[sure] = np.minimum(q[sure], q_values(-errors[sure], is_decoy[sure], errors[sure]))
     return q
 
 

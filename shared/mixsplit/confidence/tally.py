@@ -7,8 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from mixsplit.confidence.fdr import GATES
+from mixsplit.confidence.fdr import GATES, level_q_values
 from mixsplit.confidence.learner import falling_fit
+from mixsplit.confidence.tail import STRAYS, from_above, wrong_targets
 from mixsplit.runtime.arrays import Array, Bools, Floats
 
 DECIMALS = 3
@@ -39,27 +40,28 @@ class Tally:
         return cls(levels, np.bincount(level, targets), np.bincount(level, decoys))
 
     def q_values(self, scores: Floats) -> Floats:
-        """Return the lowest ``(D + 1) / T`` of any threshold that lets each score in."""
+        """Return the lowest share of `wrong_targets` at any threshold that lets each score in."""
         return np.asarray(self._q_steps[np.searchsorted(self.levels, scores, "right")])
 
     def peps(self, scores: Floats) -> Floats:
-        """Return the ratio of decoys to targets near each score.
-
-        The share of decoys is fitted by isotonic regression, with one more decoy at the very top.
-        """
+        """Return the share of wrong targets near each score, fitted by isotonic regression."""
         return np.asarray(self._pep_steps[np.searchsorted(self.levels, scores, "right")])
 
     @cached_property
+    def _wrong(self) -> Floats:
+        return wrong_targets(self.levels, self.decoys)
+
+    @cached_property
     def _q_steps(self) -> Floats:
-        decoys, targets = (counts[::-1].cumsum()[::-1] for counts in (self.decoys, self.targets))
-        return np.minimum.accumulate(np.r_[1.0, (decoys + 1) / np.maximum(targets, 1)])
+        return np.asarray(np.r_[1.0, level_q_values(self._wrong, self.targets)])
 
     @cached_property
     def _pep_steps(self) -> Floats:
         if not len(self.levels):
             return np.ones(1)
-        decoys = np.r_[self.decoys[:-1], self.decoys[-1] + 1]
-        share = falling_fit(decoys / (decoys + self.targets), decoys + self.targets).clip(max=0.5)
+        wrong = np.diff(np.maximum.accumulate(self._wrong[::-1]), prepend=0)[::-1]
+        matches = (wrong + self.targets).clip(1e-9)
+        share = falling_fit(wrong / matches, matches).clip(max=0.5)
         return np.asarray(np.r_[1.0, share / (1 - share)])
 
 
@@ -113,3 +115,23 @@ def later_q_values(tallies: Sequence[Tally], scores: Floats, first_q: Floats) ->
         best[rows] = np.minimum(best[rows], np.where(q <= gate, np.maximum(q, floor), 1.0))
         floor = gate * 1.0001
     return best
+
+
+class ErrorSum:
+    """Sums the PEPs of targets from the strongest down, one run after another.
+
+    No more peptides or proteins can be wrong than matches are, so this bounds what their decoys do not show.
+    """
+
+    def __init__(self) -> None:
+        self._sums = Tally.total([])
+
+    def add(self, strength: Floats, errors: Floats) -> None:
+        """Take in more targets."""
+        levels = np.ceil(strength * 10**DECIMALS) / 10**DECIMALS
+        self._sums = Tally.total([self._sums, Tally(levels, np.ones(len(errors)), errors)])
+
+    def unseen(self, strength: Floats) -> Floats:
+        """Return the expected number of wrong targets that are as strong, from `STRAYS` up to 1."""
+        sums = np.r_[from_above(self._sums.decoys), 0.0]
+        return np.asarray(sums[np.searchsorted(self._sums.levels, strength)].clip(STRAYS, 1))

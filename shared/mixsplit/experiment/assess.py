@@ -26,10 +26,14 @@ class Confidence:
     pep: Floats
 
     @property
+    def error(self) -> Floats:
+        """The PEP or, for an upstream peptide, its q-value."""
+        return np.where(np.isnan(self.pep), self.q_value, self.pep)
+
+    @property
     def strength(self) -> Floats:
         """One ranking of first and later components together: by PEP, then by score."""
-        error = np.where(np.isnan(self.pep), self.q_value, self.pep)
-        return np.asarray(-np.log(error.clip(1e-9)) + 1e-3 * np.arctan(self.score / 10))
+        return np.asarray(-np.log(self.error.clip(1e-9)) + 1e-3 * np.arctan(self.score / 10))
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mixsplit.confidence.fdr import group_q_values, q_values, q_values_for
+from mixsplit.confidence.fdr import fine_q_values, group_q_values, q_values, q_values_for
 from mixsplit.confidence.tally import Counter, GatedCounter, Tally, later_q_values
 from mixsplit.engine.findings import COMPONENT
 from mixsplit.experiment.relatives import ORPHAN_RATE, Relatives, strengths
@@ -39,7 +39,7 @@ def test_tallies_add_up_run_by_run(runs):
     for run in runs:
         counter.add(np.array([score for score, _ in run], float), np.array([flag for _, flag in run], bool))
     scores, is_decoy = everything[:, 0], everything[:, 1] > 0
-    assert counter.tally().q_values(scores) == pytest.approx(q_values(scores, is_decoy))
+    assert counter.tally().q_values(scores) == pytest.approx(fine_q_values(scores, is_decoy))
 
 
 def test_an_uncounted_match_takes_the_next_lower_q_value():
