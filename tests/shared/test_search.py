@@ -115,7 +115,8 @@ def test_titles_are_no_evidence(folder, tmp_path):
     write_mgf(tmp_path / "a.mgf", read_run(folder / "small/run.mzML", Skips()))
     (tmp_path / "b.mgf").write_text((tmp_path / "a.mgf").read_text().replace("TITLE=scan=", "TITLE=DECOY_"))
     a, b = (search(folder, run=tmp_path / name, fdr=1).to_pandas() for name in ("a.mgf", "b.mgf"))
-    assert a.drop(columns=["run", "spectrum_id"]).equals(b.drop(columns=["run", "spectrum_id"]))
+    names = ["run", "spectrum_id", "scan"]
+    assert a.drop(columns=names).equals(b.drop(columns=names))
 
 
 def test_next_to_nothing_passes_against_another_library(folder, tmp_path):
@@ -151,7 +152,7 @@ def test_residuals_lack_the_accepted_peptides(folder, result, tmp_path):
 
 def test_too_few_targets_are_explained(folder):
     summary = search(folder, run="small/run.mzML").summary()
-    assert "too few targets for this FDR. An FDR of 0.01 takes at least 100 targets" in summary
+    assert "too few targets for this FDR. An FDR of 0.01 takes 20 to 100 targets" in summary
     assert "try --fdr 0.02" in summary
     assert "Retention time is " in summary
     assert len(search(folder, run="small/run.mzML", fdr=0.02)) >= 50

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mixsplit.confidence.tail import STRAYS
 from mixsplit.experiment.experiment import accept_at
 from mixsplit.results.census import FIRST, LATER, Census
 from mixsplit.results.disagreements import disagreement_lines, window_line
@@ -75,10 +76,9 @@ def _shortfall_lines(census: Census) -> Iterator[str]:
         "protein group": (totals.named_proteins, totals.proteins),
     }
     if named := [_count(count, noun) for noun, (count, passed) in levels.items() if count and not passed]:
-        needed = f", which takes at least {math.ceil(1 / fdr):,} above every decoy" if fdr else ""
         yield (
-            f"The PSMs name {' and '.join(named)}: too few to show {_percent(census)} FDR at that level"
-            f"{needed}. The tables list them with their q-values."
+            f"The PSMs name {' and '.join(named)}: too few to show {_percent(census)} FDR at that level, "
+            f"which takes {_needed(fdr)}. The tables list them with their q-values."
         )
 
 
@@ -155,13 +155,18 @@ def _diagnosis(census: Census) -> Iterator[str]:
             yield _why_none(census, kind, sum(int((one.leading > best_decoy).sum()) for one in contests))
 
 
+def _needed(fdr: float) -> str:
+    if not fdr:
+        return "more targets than any search has"
+    return f"{math.ceil(STRAYS / fdr):,} to {math.ceil(1 / fdr):,} targets clear of the decoys"
+
+
 def _why_none(census: Census, kind: int, ahead: int) -> str:
     fdr = accept_at(census.experiment.settings)
-    needed = f"at least {math.ceil(1 / fdr):,} targets" if fdr else "more targets than any search has"
     whose = " of MixSplit's own" if census.total("upstream") else ""
     line = (
         f"No {_KINDS[kind]} component{whose} passed: too few targets for this FDR. "
-        f"An FDR of {fdr:g} takes {needed}, and {ahead:,} score above every decoy."
+        f"An FDR of {fdr:g} takes {_needed(fdr)}, and {ahead:,} score above all of them."
     )
     if ahead >= FEWEST_MATCHES:
         return f"{line} Search more runs in one call, or try --fdr {math.ceil(100 / ahead) / 100:g}."
