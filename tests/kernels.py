@@ -37,14 +37,14 @@ def reached_from(kernels):
 
 
 def main(commands):
-    from mixsplit_plugin import rehearsal
+    from mixsplit_plugin.rehearsal import jobs
 
     kernels = all_kernels()
     with redirect_stdout(sys.stderr):
-        rehearsal.rehearse()
+        jobs.rehearse()
         rehearsed = {name: set(kernel.signatures) for name, kernel in kernels.items()}
         for words in commands:
-            rehearsal.run_command(words)
+            jobs.run_command(words)
     reached = reached_from([kernels[name] for name, signatures in rehearsed.items() if signatures])
     return {
         "kernels": len(kernels),

@@ -13,18 +13,18 @@ from tests.support import PROJECT, REFERENCE, run
 
 def real_jobs():
     """Jobs on files and with settings that the rehearsal has not, as a kernel may be called in a new form."""
-    yield ["example", "other", "--seed", "2"]
-    simulated = ["search", "other/run.mzML", "--tsv", "x.tsv"]
+    yield ["example", "second", "--seed", "2"]
+    simulated = ["search", "second/run.mzML", "--tsv", "x.tsv"]
     yield [
         *simulated,
         "--fasta",
-        "other/proteins.fasta",
+        "second/proteins.fasta",
         "--enzyme",
         "Lys-C",
         "--fragment-tolerance",
         "0.5Da",
     ]
-    yield ["library", "build", "other/library.msp", "--shards", "3", "-o", "x.mixlib"]
+    yield ["library", "build", "second/library.msp", "--shards", "3", "-o", "x.mixlib"]
     yield [*simulated, "rest.mgf", "--library", "x.mixlib", "--max-peptides", "1", "--report", "x.html"]
     yield ["library", "export", "x.mixlib", "-o", "x.msp"]
     if (data := REFERENCE / "data").exists():
@@ -35,8 +35,9 @@ def real_jobs():
 def test_the_rehearsal_uses_every_kernel_in_every_form(tmp_path):
     words = [sys.executable, "-m", "tests.kernels", json.dumps(list(real_jobs()))]
     found = json.loads(run(*words, cwd=tmp_path, env={"PYTHONPATH": str(PROJECT)}).stdout)
-    assert found.pop("kernels") > 150
-    assert found == {"never reached": [], "used in another form": {}}
+    assert found["kernels"] > 150
+    assert not found["never reached"], "\n".join(found["never reached"])
+    assert not found["used in another form"], json.dumps(found["used in another form"], indent=1)
 
 
 @pytest.fixture

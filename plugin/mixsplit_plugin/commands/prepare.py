@@ -51,6 +51,7 @@ def _compile_all() -> Path:
     log.info("Compiling whatever this machine still lacks. The first time takes a few minutes.")
     _rehearse()
     try:
+        receipt.parent.mkdir(exist_ok=True)
         receipt.touch()
     except OSError as error:
         raise OutputError(receipt.parent, f"cannot hold the compiled code: {error.strerror}") from error
@@ -74,7 +75,7 @@ def _rehearse() -> None:
     """Do the small jobs in a process of their own, whose memory and threads a worker does not inherit."""
     from mixsplit.runtime.folders import cache_home, scratch_folder
 
-    command, pipe = [sys.executable, "-P", "-m", "mixsplit_plugin.rehearsal"], subprocess.PIPE
+    command, pipe = [sys.executable, "-P", "-m", "mixsplit_plugin.rehearsal.jobs"], subprocess.PIPE
     environment = os.environ | {
         "MIXSPLIT_CACHE": str(cache_home().absolute()),
         "PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path),
