@@ -1,123 +1,171 @@
-"""Streaming XML for the run formats, on the standard library's expat.
-
-pyopenms parses mzML about three times faster, though on small runs its import takes most of that back.
-But it pushes spectra to a callback where a search must pull them, prints its complaints itself, and leaves
-no room for limits of ours. expat gives each fault a line, checks no schema, and lets a document type be
-refused before any entity is declared. The tests hold the two readers against each other.
-"""
+"""Streaming XML on lxml, within MixSplit's limits, and with a line for each record and each fault."""
 
 import re
-from collections.abc import Collection, Iterator
-from xml.etree.ElementTree import Element, SubElement
+from collections.abc import Collection, Iterable, Iterator
+from itertools import chain
+from typing import Any, TypeAlias
 from xml.parsers import expat
+
+from lxml import etree
 
 from mixsplit.chemistry import limits
 from mixsplit.formats.runs.scan import Place
 from mixsplit.formats.text import read_text
 from mixsplit.runtime.paths import StrPath
 
+Element: TypeAlias = Any
 _DECLARATION = re.compile(r"\A\s*<\?xml\s[^>]*>")
 _MAX_DEPTH = 100
 _MAX_ELEMENTS = 200_000
 """In one record, where a spectrum has under a hundred."""
+_LAST_KEPT_LINE = 65535
+_TRUNCATED = "the XML ends early; the file is truncated"
+_TOO_DEEP = f"elements are nested deeper than the limit of {_MAX_DEPTH}"
+
+
+def local_name(element: Element) -> str:
+    """Return an element's tag without its namespace."""
+    return str(element.tag.rpartition("}")[2])
 
 
 def read_records(
-    path: StrPath, tags: Collection[str], text_tags: Collection[str], bare_tags: Collection[str] = ()
+    path: StrPath, tags: Collection[str], pieces: Iterable[str] | None = None
 ) -> Iterator[tuple[Place, Element]]:
-    """Yield each element with one of ``tags``, whole and in the order of the start tags.
+    """Yield each element with one of ``tags``, in any namespace, whole and in the order of the start tags.
 
-    A record within a record is yielded on its own. Only elements with one of ``text_tags`` keep
-    their text. Those with one of ``bare_tags`` are yielded at once, with their attributes alone.
-    Namespace prefixes are dropped.
+    A record within a record is yielded too. ``pieces`` may stand for the file's text.
     """
-    records = _Records(path, tags, text_tags, bare_tags)
-    for piece in read_text(path):
-        yield from records.feed(piece)
-    yield from records.feed("", final=True)
+    pieces = _with_short_tags(path, read_text(path) if pieces is None else pieces)
+    head, root = _prolog(path, pieces)
+    stream = _Stream(path, tags, root)
+    for piece in chain(head, pieces):
+        yield from stream.feed(piece)
+        stream.forget()
+    stream.close()
 
 
-class _Records:
-    """expat's handlers, which build elements only while a record is open."""
-
-    def __init__(
-        self, path: StrPath, tags: Collection[str], text_tags: Collection[str], bare_tags: Collection[str]
-    ) -> None:
-        self.path, self.tags, self.text_tags, self.bare_tags = path, tags, text_tags, bare_tags
-        self.open: list[Element | None] = [None]
-        self.records: list[tuple[Place, Element]] = []
-        self.whole = 0  # how many of the records have ended
-        self.text: list[str] = []
-        self.fed = self.record_start = self.elements = 0
-        self.parser = expat.ParserCreate("utf-8")
-        self.parser.buffer_text = True
-        self.parser.StartElementHandler = self.start
-        self.parser.EndElementHandler = self.end
-        self.parser.StartDoctypeDeclHandler = self.refuse_doctype
-
-    @property
-    def place(self) -> Place:
-        return Place(self.path, self.parser.CurrentLineNumber)
-
-    def feed(self, text: str, final: bool = False) -> list[tuple[Place, Element]]:
-        if not self.fed:  # The text is decoded already, and editors leave blanks above the declaration.
-            text = _DECLARATION.sub(lambda found: "\n" * found[0].count("\n"), text, count=1)
-        data = text.encode()
-        self.fed += len(data)
-        try:
-            self.parser.Parse(data, final)
-        except expat.ExpatError as error:
-            fault = expat.ErrorString(error.code).removeprefix("not well-formed ").strip("()")
-            cause = "the XML ends early; the file is truncated" if final else f"the XML is damaged: {fault}"
-            raise Place(self.path, error.lineno).error(cause) from error
-        self.check_limits()
-        whole, self.records, self.whole = self.records[: self.whole], self.records[self.whole :], 0
-        return whole
-
-    def check_limits(self) -> None:
-        if self.fed - self.parser.CurrentByteIndex > limits.MAX_LINE_LENGTH:
-            raise self.place.error(f"a tag is longer than the limit of {limits.MAX_LINE_LENGTH:,} characters")
-        if len(self.open) > _MAX_DEPTH:
-            raise self.place.error(f"elements are nested deeper than the limit of {_MAX_DEPTH}")
-        if self.open[-1] is None:
-            return
-        place = self.records[self.whole][0]
-        if self.fed - self.record_start > limits.MAX_RECORD_LENGTH:
-            raise place.error(
-                f"starts a record longer than the limit of {limits.MAX_RECORD_LENGTH:,} characters"
+def _with_short_tags(path: StrPath, pieces: Iterable[str]) -> Iterator[str]:
+    """Pass text on, and refuse a tag that never ends, which a parser would wait for."""
+    open_for, line = 0, 1
+    for number, piece in enumerate(pieces):
+        start, end = piece.rfind("<"), piece.rfind(">")
+        open_for = len(piece) - start if start > end else open_for + len(piece) if open_for and end < 0 else 0
+        if open_for > limits.MAX_LINE_LENGTH:
+            line += sum(one.count("\n") for _, one in zip(range(number), read_text(path), strict=False))
+            raise Place(path, line).error(
+                f"a tag is longer than the limit of {limits.MAX_LINE_LENGTH:,} characters"
             )
-        if self.elements > _MAX_ELEMENTS:
-            raise place.error(f"starts a record with more than the limit of {_MAX_ELEMENTS:,} elements")
+        # The text is decoded already, and editors leave blanks above the declaration.
+        yield piece if number else _DECLARATION.sub(lambda found: "\n" * found[0].count("\n"), piece, count=1)
 
-    def start(self, tag: str, attributes: dict[str, str]) -> None:
-        if ":" in tag:
-            tag = tag.rpartition(":")[2]
-        element = self.open[-1]
-        if tag in self.tags:
-            if element is None:
-                self.record_start, self.elements = self.parser.CurrentByteIndex, 0
-            element = Element(tag, attributes)
-            self.records.append((self.place, element))
-        elif element is not None:
-            element = SubElement(element, tag, attributes)
-            if tag in self.text_tags:
-                self.parser.CharacterDataHandler = self.text.append
-        elif tag in self.bare_tags:
-            self.records.append((self.place, Element(tag, attributes)))
-            self.whole = len(self.records)
-        self.elements += 1
-        self.open.append(element)
 
-    def end(self, _: str) -> None:
-        element = self.open.pop()
-        if element is None:
+def _prolog(path: StrPath, pieces: Iterator[str]) -> tuple[list[str], str]:
+    """Read up to the root, and return the pieces and its name. lxml could not refuse a DOCTYPE in time."""
+
+    def refuse(*_: object) -> None:
+        cause = "has a DOCTYPE, which runs never need; XML entities are not expanded"
+        raise Place(path, parser.CurrentLineNumber).error(cause)
+
+    def stop(tag: str, _: object) -> None:
+        raise StopIteration(tag.rpartition(":")[2])
+
+    parser, head = expat.ParserCreate("utf-8"), []
+    parser.StartDoctypeDeclHandler, parser.StartElementHandler = refuse, stop
+    try:
+        for piece in pieces:
+            head.append(piece)
+            parser.Parse(piece.encode())
+            if sum(map(len, head)) > limits.MAX_LINE_LENGTH:
+                raise Place(path, 1).error(
+                    f"has no element within the limit of {limits.MAX_LINE_LENGTH:,} characters"
+                )
+    except StopIteration as found:
+        return head, found.value
+    except expat.ExpatError as error:
+        raise Place(path, error.lineno).error(
+            f"the XML is damaged: {expat.ErrorString(error.code)}"
+        ) from error
+    raise Place(path, parser.CurrentLineNumber).error(_TRUNCATED)
+
+
+class _Stream:
+    """A parser, with the records that have begun and are not yet handed on."""
+
+    def __init__(self, path: StrPath, tags: Collection[str], root: str) -> None:
+        self.path, self.tags = path, tags
+        self.parser = etree.XMLPullParser(
+            ("start", "end"),
+            tag=[f"{{*}}{tag}" for tag in {root, *tags}],
+            encoding="utf-8",
+            huge_tree=True,
+            resolve_entities=False,
+            remove_comments=True,
+            remove_pis=True,
+            collect_ids=False,
+        )
+        self.root: Element = None
+        self.latest: Element = None
+        self.records: list[Element] = []
+        self.held = 0
+        self.has_ended = False
+
+    def feed(self, piece: str) -> list[tuple[Place, Element]]:
+        """Parse some more text, and return the records that it completes."""
+        try:
+            self.parser.feed(piece.encode())
+        except etree.XMLSyntaxError as error:
+            fault = " ".join(error.msg.rpartition(", line")[0].split())[:100]
+            cause = _TOO_DEEP if "Excessive depth" in fault else f"the XML is damaged: {fault}"
+            raise Place(self.path, max(error.lineno, 1)).error(cause) from error
+        whole = []
+        for event, element in self.parser.read_events():
+            if self.root is None:
+                self.root = element
+            if event == "end":
+                self.has_ended = element is self.root
+                if self.records and element is self.records[0]:
+                    whole += self.records
+                    self.records = []
+            elif local_name(element) in self.tags:
+                self.records.append(element)
+        self.held += len(piece)
+        return [(self.place(element), element) for element in whole]
+
+    def forget(self) -> None:
+        """Drop all that has ended outside the open record, and hold what is left to the limits."""
+        if self.root is None:
             return
-        if element.tag in self.text_tags:
-            self.parser.CharacterDataHandler = None
-            element.text = "".join(self.text)
-            self.text.clear()
-        elif self.open[-1] is None:
-            self.whole = len(self.records)
+        element, latest, depth = self.root, None, 0
+        while len(element):
+            if self.records and element is self.records[0]:
+                latest = element
+            if latest is None:
+                del element[:-1]
+            element, depth = element[-1], depth + 1
+        if depth > _MAX_DEPTH:
+            raise self.place(element).error(_TOO_DEEP)
+        latest = element if latest is None else latest
+        if latest is not self.latest:
+            self.latest, self.held = latest, 0
+        if self.held > limits.MAX_RECORD_LENGTH:
+            cause = f"starts a record longer than the limit of {limits.MAX_RECORD_LENGTH:,} characters"
+            raise self.place(latest).error(cause)
+        if self.held and latest.xpath("count(.//*)") > _MAX_ELEMENTS:
+            cause = f"starts a record with more than the limit of {_MAX_ELEMENTS:,} elements"
+            raise self.place(latest).error(cause)
 
-    def refuse_doctype(self, *_: object) -> None:
-        raise self.place.error("has a DOCTYPE, which runs never need; XML entities are not expanded")
+    def close(self) -> None:
+        """Refuse a file whose root has not ended. A prefix that was never declared is let pass."""
+        try:
+            self.parser.close()
+        except etree.XMLSyntaxError as error:
+            if not self.has_ended:
+                line = max((entry.line for entry in self.parser.feed_error_log), default=error.lineno)
+                raise Place(self.path, max(line, 1)).error(_TRUNCATED) from error
+
+    def place(self, element: Element) -> Place:
+        """Return the line of a start tag. Late in a file, libxml2 knows only where each text ends."""
+        if (line := element.sourceline) >= _LAST_KEPT_LINE:
+            inner = next((one for one in element.iter() if one.text), element)
+            line = inner.sourceline - (inner.text or "").count("\n")
+        return Place(self.path, line)

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixsplit.formats.runs.markup import _Records
-from mixsplit.formats.runs.mzml import MS_LEVEL, Groups, _SpectrumElement
+from mixsplit.formats.runs.mzml import MS_LEVEL, SpectrumElement, spectrum_elements
 from mixsplit.formats.runs.mzml_arrays import INTENSITY_ARRAY, MZ_ARRAY
 from mixsplit.formats.runs.registry import _centroids, _why_unusable, run_format
 from mixsplit.formats.runs.scan import Scan
@@ -71,18 +70,11 @@ def _frame(scans: list[Ms1Scan]) -> Ms1Scan:
 
 def _mzml_scans(path: StrPath) -> Iterator[tuple[Scan, Floats | None]]:
     """Yield spectra, each with its points' mobilities if it has an array of them."""
-    groups: Groups = {}
-    records = _Records(path, {"spectrum", "referenceableParamGroup"}, {"binary"}, ())
-    for piece in _without_higher_levels(read_text(path)):
-        for place, element in records.feed(piece):
-            if element.tag == "spectrum":
-                yield _with_mobility(_SpectrumElement(element, groups, place))
-            else:
-                groups[element.get("id")] = {term.get("accession"): term for term in element.iter("cvParam")}
+    return map(_with_mobility, spectrum_elements(path, _without_higher_levels(read_text(path))))
 
 
-def _with_mobility(element: _SpectrumElement) -> tuple[Scan, Floats | None]:
-    scan, found = element.scan(0, {}), element.mobility_array()
+def _with_mobility(element: SpectrumElement) -> tuple[Scan, Floats | None]:
+    scan, found = element.scan(0), element.mobility_array()
     if scan.level != 1 or not found or not len(scan.spectrum.peaks.mz):
         return scan, None
     mz, intensity = (

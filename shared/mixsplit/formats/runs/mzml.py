@@ -1,14 +1,15 @@
 """mzML, indexed or not. The index is not used: the file is read once, from start to end."""
 
 import math
-from collections.abc import Iterator
-from xml.etree.ElementTree import Element
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
 
 import numpy as np
 
 from mixsplit.formats.peaklist import clean_peaks
 from mixsplit.formats.runs.acquisition import analyser_named, filter_voltage, scan_activation, scan_analyser
-from mixsplit.formats.runs.markup import read_records
+from mixsplit.formats.runs.markup import Element, local_name, read_records
 from mixsplit.formats.runs.mzml_arrays import (
     INTENSITY_ARRAY,
     MOBILITY_ARRAYS,
@@ -39,6 +40,11 @@ CALIBRATION_SPECTRUM = "MS:1000928"
 INVERSE_MOBILITY, DRIFT_TIME = "MS:1002815", "MS:1002476"
 LOWEST_MOBILITY, HIGHEST_MOBILITY = "MS:1003437", "MS:1003438"
 
+_PARTS = (
+    *("scan", "scanWindow", "precursor", "isolationWindow", "selectedIon", "activation"),
+    *("binaryDataArray", "binary", "userParam", "referenceableParamGroupRef"),
+)
+_NO_VALUES = np.empty(0)
 _SECONDS_IN = {"second": 1.0, "minute": 60.0, "hour": 3600.0, "millisecond": 0.001}
 _TIME_UNITS = {
     "UO:0000010": "second",
@@ -51,96 +57,120 @@ _TIME_UNITS = {
 
 def read_mzml(path: StrPath) -> Iterator[Scan]:
     """Yield every spectrum, of any MS level."""
+    return (element.scan(index) for index, element in enumerate(spectrum_elements(path)))
+
+
+def spectrum_elements(path: StrPath, pieces: Iterable[str] | None = None) -> Iterator["SpectrumElement"]:
+    """Yield every spectrum before anything in it is decoded. ``pieces`` may stand for the file's text."""
     groups: Groups = {}
     analysers: dict[str | None, str] = {}
-    index, tags = 0, {"spectrum", "referenceableParamGroup", "instrumentConfiguration"}
-    for place, element in read_records(path, tags, {"binary"}, {"run"}):
-        if element.tag == "spectrum":
-            yield _SpectrumElement(element, groups, place).scan(index, analysers)
-            index += 1
-        elif element.tag == "instrumentConfiguration":
-            analysers[element.get("id")] = _last_analyser(element, groups)
-        elif element.tag == "run":
-            analysers[None] = analysers.get(element.get("defaultInstrumentConfigurationRef"), "")
+    tags = {"spectrum", "referenceableParamGroup", "instrumentConfiguration"}
+    for place, element in read_records(path, tags, pieces):
+        if (tag := local_name(element)) == "spectrum":
+            if None not in analysers:
+                run = next(element.iterancestors("{*}run"), element)
+                analysers[None] = analysers.get(run.get("defaultInstrumentConfigurationRef"), "")
+            yield SpectrumElement(element, groups, analysers, place)
+        elif tag == "instrumentConfiguration":
+            analysers[element.get("id", "")] = _last_analyser(element, groups)
         else:
-            groups[element.get("id")] = {param.get("accession"): param for param in element.iter("cvParam")}
+            groups[element.get("id")] = {term.get("accession"): term for term in element.iter("{*}cvParam")}
 
 
 def _last_analyser(configuration: Element, groups: Groups) -> str:
     """Return the label of the analyser that the ions reach last."""
-    labels = []
-    for part in sorted(configuration.iter("analyzer"), key=lambda a: parse_number(a.get("order", "")) or 0):
-        shared = [groups.get(group.get("ref"), {}) for group in part.iter("referenceableParamGroupRef")]
-        terms = [*part.iter("cvParam"), *(term for group in shared for term in group.values())]
+    labels, parts = [], configuration.iter("{*}analyzer")
+    for part in sorted(parts, key=lambda part: parse_number(part.get("order", "")) or 0):
+        shared = [groups.get(group.get("ref"), {}) for group in part.iter("{*}referenceableParamGroupRef")]
+        terms = [*part.iter("{*}cvParam"), *(term for group in shared for term in group.values())]
         # A term with a value is a setting: OpenMS gives any analyser a "TOF Total Path Length".
         types = [f"{term.get('accession')} {term.get('name')}" for term in terms if not term.get("value")]
         labels.append(analyser_named(" ".join(types)))
     return labels[-1] if labels else ""
 
 
-class _SpectrumElement:
-    """A ``<spectrum>``, with the groups that it may refer to and its place for errors."""
+@lru_cache(8)
+def _qualified(namespace: str) -> tuple[str, dict[str, str]]:
+    """Return the full tag of a term, and the short name for the full tag of each part that is read."""
+    return f"{namespace}cvParam", {namespace + name: name for name in _PARTS}
 
-    def __init__(self, element: Element, groups: Groups, place: Place) -> None:
-        self.element, self.groups, self.place = element, groups, place
+
+class SpectrumElement:
+    """A ``<spectrum>``, walked once for its ``parts`` by name and the ``terms`` of each element in it."""
+
+    def __init__(
+        self, element: Element, groups: Groups, analysers: dict[str | None, str], place: Place
+    ) -> None:
+        self.element, self.analysers, self.place = element, analysers, place
         self.notes: list[str] = []
-        self.user_params = {p.get("name", "").lower(): p.get("value", "") for p in element.iter("userParam")}
-        self.arrays = [(array, self.params(array)) for array in element.iter("binaryDataArray")]
+        self.parts: dict[str, list[Element]] = defaultdict(list)
+        self.terms: dict[Element, Params] = defaultdict(dict)
+        (term, names), parts, terms = _qualified(element.tag.removesuffix("spectrum")), self.parts, self.terms
+        for inner in element.iter():
+            if (tag := inner.tag) == term:
+                terms[inner.getparent()][inner.get(b"accession")] = inner
+            elif tag in names:
+                parts[names[tag]].append(inner)
+        for reference in parts["referenceableParamGroupRef"]:
+            if (name := reference.get("ref", "")) not in groups:
+                raise place.error(f"the parameter group {quote(name)} is not defined")
+            terms[reference.getparent()] = groups[name] | terms[reference.getparent()]
+        self.user_params = {param.get("name", "").lower(): param for param in parts["userParam"]}
+        self.arrays = [(array, terms[array]) for array in parts["binaryDataArray"]]
 
-    def scan(self, index: int, analysers: dict[str | None, str]) -> Scan:
+    def scan(self, index: int) -> Scan:
+        """Return what the spectrum says; ``index`` is its place in the file."""
         # Writers disagree on whether a term belongs to the spectrum or to its scan.
-        first = next(self.element.iter("scan"), Element("scan"))
-        params = self.params(first) | self.params(self.element)
-        scan_filter = _value(params, FILTER_STRING) or self.user_params.get("filter string", "")
-        precursors = list(self.element.iter("precursor"))
+        first, precursors = (self.parts["scan"] or [self.element])[0], self.parts["precursor"]
+        params = self.terms[first] | self.terms[self.element]
+        scan_filter = _value(params, FILTER_STRING) or _value(self.user_params, "filter string") or ""
         level = self.place.integer(_value(params, MS_LEVEL), "MS level")
         if level is None:
             level = 2 if precursors or MSN_SPECTRUM in params else 1 if MS1_SPECTRUM in params else 0
-        ion, *further = [ion for precursor in precursors for ion in self.ions(precursor)] or [Ion()]
-        of_ion = params | self.precursor_params(precursors)
+        ion, *further = [ion for precursor in precursors for ion in self._ions(precursor)] or [Ion()]
+        of_ion = params | self._precursor_params(precursors[0]) if precursors else params
         voltage = self.place.number(_value(of_ion, FAIMS_VOLTAGE), "FAIMS voltage")
-        spans_mobility = self.spans_mobility()
+        mobilities, configured = (
+            self.mobility_array(),
+            self.analysers.get(first.get("instrumentConfigurationRef"), ""),
+        )
+        spans_mobility = bool(mobilities) or any(
+            self._mobility(self.terms[one]) for one in self.parts["scan"][1:]
+        )
         spectrum = Spectrum(
             self.element.get("id") or f"index={index}",
             index,
-            self.peaks(),
+            self._peaks(),
             precursor_mz=ion.mz,
             charges=ion.charges,
-            retention_time=self.seconds(params),
+            retention_time=self._seconds(params),
             isolation=ion.isolation,
-            analyser=scan_analyser(scan_filter, analysers.get(first.get("instrumentConfigurationRef"), "")),
-            ion_mobility=self.mobility(of_ion),
-            mobility_range=self.mobility_range(params) if level == 2 else None,
+            analyser=scan_analyser(scan_filter, configured),
+            ion_mobility=self._mobility(of_ion),
+            mobility_range=self._mobility_range(params, mobilities) if level == 2 else None,
             faims_voltage=filter_voltage(scan_filter) if voltage is None else voltage,
         )
-        activations = [term or "" for part in self.element.iter("activation") for term in self.params(part)]
+        activations = [term or "" for part in self.parts["activation"] for term in self.terms[part]]
         return Scan(
             spectrum,
             self.place.line,
             level,
             is_profile=False if CENTROID in params else True if PROFILE in params else None,
             is_negative=NEGATIVE_SCAN in params,
-            mz_range=self.mz_range() if level == 1 else (0.0, math.inf),
+            mz_range=self._mz_range() if level == 1 else (0.0, math.inf),
             activation=scan_activation(" ".join(activations), scan_filter),
             is_calibration=CALIBRATION_SPECTRUM in params,
             further_ions=tuple(further),
             spans_mobility=spans_mobility,
-            mobility_step=None if spans_mobility else self.mobility(params),
+            mobility_step=None if spans_mobility else self._mobility(params),
             notes=tuple(self.notes),
         )
 
-    def params(self, element: Element | None) -> Params:
-        if element is None:
-            return {}
-        params = {param.get("accession"): param for param in element.findall("cvParam")}
-        for reference in element.findall("referenceableParamGroupRef"):
-            name = reference.get("ref", "")
-            if name not in self.groups:
-                raise self.place.error(f"the parameter group {quote(name)} is not defined")
-            params = self.groups[name] | params
-        return params
+    def _within(self, precursor: Element, name: str) -> list[Element]:
+        """Return one precursor's parts of some name."""
+        return list(precursor.iter(f"{{*}}{name}")) if self.parts["precursor"][1:] else self.parts[name]
 
-    def seconds(self, params: Params) -> float | None:
+    def _seconds(self, params: Params) -> float | None:
         if not (time := _value(params, SCAN_START_TIME)):
             return None
         param = params[SCAN_START_TIME]
@@ -150,35 +180,35 @@ class _SpectrumElement:
             raise self.place.error(f"the unit of time {quote(unit)} is unknown")
         return self.place.seconds(time, "scan start time", factor)
 
-    def mz_range(self) -> tuple[float, float]:
-        windows = [self.params(window) for window in self.element.iter("scanWindow")]
+    def _mz_range(self) -> tuple[float, float]:
+        windows = [self.terms[window] for window in self.parts["scanWindow"]]
         lows = [self.place.number(_value(window, SCAN_LOWER_LIMIT), "scan limit") or 0 for window in windows]
         highs = [self.place.number(_value(w, SCAN_UPPER_LIMIT), "scan limit") or math.inf for w in windows]
         return min(lows, default=0.0), max(highs, default=math.inf)
 
-    def precursor_params(self, precursors: list[Element]) -> Params:
-        """Return the terms of the first precursor, wherever in it they stand."""
+    def _precursor_params(self, precursor: Element) -> Params:
+        """Return the terms of a precursor, wherever in it they stand."""
         params: Params = {}
-        if precursors:
-            for tag in "activation", "isolationWindow", "selectedIon":
-                params |= self.params(next(precursors[0].iter(tag), None))
+        for name in "activation", "isolationWindow", "selectedIon":
+            for part in self._within(precursor, name)[:1]:
+                params |= self.terms[part]
         return params
 
-    def ions(self, precursor: Element) -> Iterator[Ion]:
+    def _ions(self, precursor: Element) -> Iterator[Ion]:
         """Yield a precursor's selected ions or, if it lists none, the centre of its window."""
-        window = self.params(precursor.find("isolationWindow"))
+        windows = [one for one in self.parts["isolationWindow"] if one.getparent() is precursor]
+        window, isolation = self.terms[windows[0]] if windows else {}, None
         target = self.place.mz(_value(window, ISOLATION_TARGET), "isolation target")
-        isolation = None
-        for element in list(precursor.iter("selectedIon")) or [Element("selectedIon")]:
-            ion = self.params(element)
+        for element in self._within(precursor, "selectedIon") or [()]:
+            ion = self.terms[element]
             mz = self.place.mz(_value(ion, SELECTED_MZ) or _value(ion, PLAIN_MZ))
             charges = self.place.charges([_value(ion, CHARGE)]) or self.place.charges(
                 p.get("value") for p in element if p.get("accession") == POSSIBLE_CHARGE
             )
-            isolation = isolation or self.isolation(window, target or mz)
+            isolation = isolation or self._isolation(window, target or mz)
             yield Ion(mz or (sum(isolation) / 2 if isolation else target), charges, isolation)
 
-    def isolation(self, window: Params, target: float | None) -> tuple[float, float] | None:
+    def _isolation(self, window: Params, target: float | None) -> tuple[float, float] | None:
         below, above, low, high = (
             self.place.number(_value(window, term), "isolation offset") or 0.0
             for term in (LOWER_OFFSET, UPPER_OFFSET, LOWER_LIMIT, UPPER_LIMIT)
@@ -186,49 +216,50 @@ class _SpectrumElement:
         bounds = (low, high) if 0 < low < high else window_of_offsets(target, below, above, self.notes)
         return self.place.window(*bounds) if bounds else None
 
-    def mobility(self, params: Params) -> float | None:
+    def _mobility(self, params: Params) -> float | None:
         return self.place.number(
             _value(params, INVERSE_MOBILITY) or _value(params, DRIFT_TIME), "ion mobility"
         )
 
     def mobility_array(self) -> tuple[Element, Params] | None:
+        """Return the array of the points' ion mobilities, with its terms."""
         for element, params in self.arrays:
             name = (_value(params, NON_STANDARD_ARRAY) or "").lower()
             if not MOBILITY_ARRAYS.isdisjoint(params) or "mobility" in name or "drift" in name:
                 return element, params
         return None
 
-    def spans_mobility(self) -> bool:
-        later = list(self.element.iter("scan"))[1:]
-        return bool(self.mobility_array()) or any(self.mobility(self.params(scan)) for scan in later)
-
-    def mobility_range(self, params: Params) -> tuple[float, float] | None:
+    def _mobility_range(
+        self, params: Params, points: tuple[Element, Params] | None
+    ) -> tuple[float, float] | None:
         """Return the limits that the file states, or else those of the points."""
-        stated = self.user_params
-        low, high = (
-            self.place.number(stated.get(f"ion mobility {end} limit") or _value(params, term), "ion mobility")
-            for end, term in (("lower", LOWEST_MOBILITY), ("upper", HIGHEST_MOBILITY))
-        )
-        if low is not None and high is not None:
-            return min(low, high), max(low, high)
-        values = self.array(*found, "ion mobility") if (found := self.mobility_array()) else np.empty(0)
+        low = _value(self.user_params, "ion mobility lower limit") or _value(params, LOWEST_MOBILITY)
+        high = _value(self.user_params, "ion mobility upper limit") or _value(params, HIGHEST_MOBILITY)
+        lowest, highest = self.place.number(low, "ion mobility"), self.place.number(high, "ion mobility")
+        if lowest is not None and highest is not None:
+            return min(lowest, highest), max(lowest, highest)
+        if not points:
+            return None
+        values = self.array(*points, "ion mobility")
         values = values[np.isfinite(values)]
         return (float(values.min()), float(values.max())) if len(values) else None
 
-    def peaks(self) -> Peaks:
+    def _peaks(self) -> Peaks:
         arrays = {
             kind: self.array(element, params, name)
             for element, params in self.arrays
             for kind, name in ((MZ_ARRAY, "m/z"), (INTENSITY_ARRAY, "intensity"))
             if kind in params
         }
-        mz = arrays.get(MZ_ARRAY, np.empty(0))
-        intensity = arrays.get(INTENSITY_ARRAY, mz[:0]) if MZ_ARRAY in arrays else mz
+        mz = arrays.get(MZ_ARRAY, _NO_VALUES)
+        intensity = arrays.get(INTENSITY_ARRAY, _NO_VALUES) if MZ_ARRAY in arrays else mz
         return clean_peaks(mz, intensity, self.place.path, f"line {self.place.line}")
 
     def array(self, element: Element, params: Params, name: str) -> Array:
+        """Return the values of one of the ``arrays``; ``name`` is for errors."""
+        texts = [one.text for one in self.parts["binary"] if one.getparent() is element]
         try:
-            values = decode(element.findtext("binary", ""), params)
+            values = decode(texts[0] or "" if texts else "", params)
         except ValueError as error:
             raise self.place.error(f"the {name} array {error}") from error
         length = element.get("arrayLength") or self.element.get("defaultArrayLength")
@@ -239,4 +270,4 @@ class _SpectrumElement:
 
 
 def _value(params: Params, accession: str) -> str | None:
-    return params[accession].get("value") if accession in params else None
+    return params[accession].get(b"value") if accession in params else None

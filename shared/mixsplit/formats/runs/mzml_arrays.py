@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 from typing import NamedTuple
-from xml.etree.ElementTree import Element
 
 from mixsplit.formats.runs import binary
+from mixsplit.formats.runs.markup import Element
 from mixsplit.formats.text import quote
 from mixsplit.runtime.arrays import Array
 

@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from mixsplit.formats.peaklist import clean_peaks
 from mixsplit.formats.runs import binary
 from mixsplit.formats.runs.acquisition import analyser_named, filter_voltage, scan_activation, scan_analyser
-from mixsplit.formats.runs.markup import read_records
+from mixsplit.formats.runs.markup import Element, local_name, read_records
 from mixsplit.formats.runs.scan import Place, Scan
 from mixsplit.formats.runs.selection import Ion
 from mixsplit.formats.text import quote
@@ -26,14 +25,16 @@ def read_mzxml(path: StrPath) -> Iterator[Scan]:
     is_profile, index = None, 0
     analysers: dict[str | None, str] = {}
     tags = {"scan", "dataProcessing", "msInstrument"}
-    for place, element in read_records(path, tags, {"peaks", "precursorMz"}):
+    for place, element in read_records(path, tags):
         declared = _IS_PROFILE.get(element.get("centroided", ""))
-        if element.tag == "scan":
+        if local_name(element) == "scan":
             configured = analysers.get(element.get("msInstrumentID"), "")
             yield _scan(element, index, is_profile if declared is None else declared, configured, place)
             index += 1
-        elif element.tag == "msInstrument":
-            label = analyser_named(" ".join(part.get("value", "") for part in element.iter("msMassAnalyzer")))
+        elif local_name(element) == "msInstrument":
+            label = analyser_named(
+                " ".join(part.get("value", "") for part in element.iter("{*}msMassAnalyzer"))
+            )
             analysers[None] = "" if analysers else label  # a scan that names none has the only one
             analysers[element.get("msInstrumentID") or element.get("id")] = label
         elif declared is not None and is_profile is not False:
@@ -41,7 +42,7 @@ def read_mzxml(path: StrPath) -> Iterator[Scan]:
 
 
 def _scan(element: Element, index: int, is_profile: bool | None, configured: str, place: Place) -> Scan:
-    precursors, scan_filter = element.findall("precursorMz"), element.get("filterLine", "")
+    precursors, scan_filter = element.findall("{*}precursorMz"), element.get("filterLine", "")
     ion, *further = [_ion(precursor, place) for precursor in precursors] or [Ion()]
     voltage = place.number(element.get("compensationVoltage"), "compensation voltage")
     spectrum = Spectrum(
@@ -80,7 +81,7 @@ def _ion(precursor: Element, place: Place) -> Ion:
 
 def _peaks(scan: Element, place: Place) -> Peaks:
     mz = intensity = np.empty(0)
-    for element in scan.findall("peaks"):
+    for element in scan.findall("{*}peaks"):
         content = element.get("contentType") or element.get("pairOrder") or "m/z-int"
         if content == "m/z-int":
             pairs = _array(element, place)

@@ -1,7 +1,7 @@
 """Give each MS2 spectrum the peaks of its nearest MS1 scan.
 
 That scan may stand anywhere in the file, as some writers sort by MS level. So a run is first spooled:
-in memory while it is small, and beyond that to a nameless temporary file. Only a few numbers for each
+in memory while it is small, and beyond that in nameless temporary files. Only a few numbers for each
 MS1 scan stay in memory.
 """
 
@@ -10,6 +10,7 @@ import tempfile
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from dataclasses import fields, replace
+from itertools import chain
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from mixsplit.spectra.spectrum import Peaks, Spectrum
 SURVEY_MARGIN = 4.0
 """In m/z, on each side of the isolation window."""
 _FACTS = [field.name for field in fields(Spectrum) if field.name not in ("peaks", "survey")]
-_SPOOL_MEMORY = 32 * 2**20
+_SPOOL_MEMORY, _SPECTRUM_BYTES = 32 * 2**20, 1024
 _NEIGHBOURS = 16
 """How many MS1 scans on each side are tried for one that saw the precursor."""
 
@@ -39,17 +40,20 @@ def with_surveys(scans: Iterable[Scan]) -> Iterator[Spectrum]:
     try:
         with (
             tempfile.SpooledTemporaryFile(_SPOOL_MEMORY) as ms1,
-            tempfile.SpooledTemporaryFile(_SPOOL_MEMORY) as ms2,
+            tempfile.SpooledTemporaryFile(_SPECTRUM_BYTES) as ms2,
         ):
-            surveys = _Surveys(ms1)
+            surveys, held, room = _Surveys(ms1), [], _SPOOL_MEMORY
             for scan in scans:
                 if scan.level == 1:
                     surveys.add(scan)
+                elif (room := room - _SPECTRUM_BYTES - 2 * scan.spectrum.peaks.mz.nbytes) > 0:
+                    held.append(scan.spectrum)
                 else:
                     _spool(scan.spectrum, ms2)
             surveys.sort()
             ms2.seek(0)
-            yield from _unspool(ms2, surveys)
+            for spectrum in chain(held, _unspool(ms2)):
+                yield replace(spectrum, survey=surveys.around(spectrum))
     except OSError as error:
         cause = f"cannot hold a run while it is read ({error.strerror}); set TMPDIR to a folder with room"
         raise OutputError(tempfile.tempdir or "the temporary folder", cause) from error
@@ -82,16 +86,19 @@ class _Surveys:
         low, high = spectrum.isolation or (spectrum.precursor_mz, spectrum.precursor_mz)
         time, voltage = spectrum.retention_time, spectrum.faims_voltage
         among, when = (self.untimed, spectrum.index) if time is None else (self.timed, time)
-        after = bisect_left(among, (when,))
-        fitting = [
-            survey
-            for survey in among[max(0, after - _NEIGHBOURS) : after + _NEIGHBOURS]
-            if survey.mz_range[0] <= high and low <= survey.mz_range[1]
-            if voltage is None or survey.faims_voltage in (voltage, None)
-        ]
-        if not fitting:
+        later = bisect_left(among, (when,))
+        earlier, first, stop = later - 1, max(later - _NEIGHBOURS, 0), min(later + _NEIGHBOURS, len(among))
+        while earlier >= first or later < stop:
+            if later == stop or (earlier >= first and when - among[earlier].time <= among[later].time - when):
+                survey, earlier = among[earlier], earlier - 1
+            else:
+                survey, later = among[later], later + 1
+            is_alike = voltage is None or survey.faims_voltage in (voltage, None)
+            if is_alike and survey.mz_range[0] <= high and low <= survey.mz_range[1]:
+                break
+        else:
             return None
-        mz, intensity = self.load(min(fitting, key=lambda survey: abs(survey.time - when)))
+        mz, intensity = self.load(survey)
         near = slice(mz.searchsorted(low - SURVEY_MARGIN), mz.searchsorted(high + SURVEY_MARGIN, "right"))
         return Peaks(mz[near].copy(), intensity[near].copy())
 
@@ -108,15 +115,14 @@ def _spool(spectrum: Spectrum, file: IO[bytes]) -> None:
     _write_peaks(spectrum.peaks, file)
 
 
-def _unspool(file: IO[bytes], surveys: _Surveys) -> Iterator[Spectrum]:
+def _unspool(file: IO[bytes]) -> Iterator[Spectrum]:
     while line := file.readline():
         points, *values = json.loads(line.decode())
         facts: dict[str, Any] = {
             name: tuple(value) if isinstance(value, list) else value
             for name, value in zip(_FACTS, values, strict=True)
         }
-        spectrum = Spectrum(peaks=_read_peaks(file, points), **facts)
-        yield replace(spectrum, survey=surveys.around(spectrum))
+        yield Spectrum(peaks=_read_peaks(file, points), **facts)
 
 
 def _write_peaks(peaks: Peaks, file: IO[bytes]) -> None:

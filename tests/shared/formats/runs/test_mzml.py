@@ -143,3 +143,22 @@ def test_a_spectrum_past_a_limit_is_refused(tmp_path, monkeypatch, piece, count,
 def test_an_endless_tag_is_refused(tmp_path):
     with pytest.raises(InputError, match="line 3: a tag is longer than the limit"):
         one(tmp_path, name="x" * (limits.MAX_LINE_LENGTH + 2**20))
+
+
+@pytest.mark.parametrize("indent", ["", "\n  "])
+def test_a_fault_far_down_a_file_names_its_line(tmp_path, indent):
+    text = mzml("\n" * 70_000 + spectrum(scan=cv(1000016, "soon")).replace("><", f">{indent}<"))
+    line = text.count("\n", 0, text.index("<spectrum ")) + 1
+    with pytest.raises(InputError, match=f"line {line}: the scan start time 'soon'"):
+        read(save(tmp_path, text))
+
+
+def test_what_lies_between_spectra_is_not_held(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_RECORD_LENGTH", 600_000)
+    assert len(read(save(tmp_path, mzml("<a/>" * 400_000 + spectrum())))) == 1
+    with pytest.raises(InputError, match="record longer than the limit"):
+        read(save(tmp_path, mzml(" " * 1_600_000 + spectrum())))
+
+
+def test_a_prefix_need_not_be_declared(tmp_path):
+    assert len(read(save(tmp_path, MZML.replace("<mzML", '<mzML xsi:schemaLocation="here"')))) == 2
