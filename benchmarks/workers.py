@@ -90,11 +90,10 @@ class Experiment:
 
     @contextmanager
     def served(self, *shards, data=True):
-        """Start a one-thread worker for each of ``shards``, and let them load their kernels."""
+        """Start a one-thread worker for each of ``shards``, and yield what a search of 2 runs costs."""
         for some in shards:
             self.start_worker(some, data)
-        self.search(runs=2)
-        yield
+        yield self.search(runs=2)
         while self.workers:
             self.workers.pop().end()
         wait_for(lambda: not self.cluster.client.pubsub_channels(), "the workers to end")
@@ -107,20 +106,24 @@ def family(process):
 
 def costs(experiment):
     local = experiment.search("--broker", "none", "--threads", 1).client
-    spectra, found = experiment.spectra, {}
-    print(f"\n{len(experiment.runs)} runs, {spectra:,} spectra; one local thread takes {local:.1f} s of CPU")
+    runs, spectra, found = len(experiment.runs), experiment.spectra, {}
+    print(f"\n{runs} runs, {spectra:,} spectra; one local thread takes {local:.1f} s of CPU")
     print(f"{'CPU time, as a share of that':<30}{'workers':>9}{'client':>9}{'Redis':>9}{'kB/spectrum':>13}")
     for name, shards, data in (
         ("whole library, --data", ("all", "all"), True),
         ("whole library, runs sent", ("all", "all"), False),
         ("half of the shards, --data", HALVES, True),
     ):
-        with experiment.served(*shards, data=data):
-            cost = found[name] = experiment.search()
+        with experiment.served(*shards, data=data) as small:
+            cost = experiment.search()
+        # In a large experiment the client's start no longer counts: only what each further run costs it.
+        found[name] = cost._replace(client=(cost.client - small.client) * runs / (runs - 2))
         shares = "".join(f"{seconds / local:>9.2%}" for seconds in (cost.workers, cost.client, cost.redis))
         print(f"{name:<30}{shares}{cost.traffic / spectra / 1e3:>13.2f}", flush=True)
 
-    print(f"\nModel: times as fast as one thread, on machines of {MACHINE_THREADS} threads")
+    print(
+        f"\nModel for very many runs: times as fast as one thread, on machines of {MACHINE_THREADS} threads"
+    )
     print(f"{'':<30}{1:>9}{10:>9}{100:>9}")
     for name, cost in found.items():
         print(f"{name:<30}" + "".join(f"{local / modelled(cost, count):>9.1f}" for count in (1, 10, 100)))
@@ -138,7 +141,8 @@ def scaling(experiment):
         with experiment.served(*["all"] * count):
             cost = experiment.search()
         walls.append(cost.wall)
-        print(f"{count} worker(s): {cost.wall:.1f} s; CPU {cost.workers:.1f} s, client's {cost.client:.1f} s")
+        used = f"workers {cost.workers:.1f} s, client {cost.client:.1f} s, Redis {cost.redis:.2f} s"
+        print(f"{count} worker(s): {cost.wall:.1f} s; CPU of {used}", flush=True)
     print(f"Two workers are {walls[0] / walls[1]:.2f} times as fast as one.")
 
 
@@ -161,21 +165,23 @@ def arguments(description, names, parts=()):
     parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("experiment", type=Path)
     parser.add_argument("--names", type=int, default=names)
-    parser.add_argument("--only", choices=[part.__name__ for part in parts])
+    if parts:
+        parser.add_argument("--only", choices=[part.__name__ for part in parts])
     return parser.parse_args()
 
 
 @contextmanager
-def prepared(given):
+def prepared(given, cluster_in=Cluster):
     """Yield the experiment on a Redis of its own, with a journal of its own."""
-    with tempfile.TemporaryDirectory() as folder, Cluster(folder) as cluster:
+    with tempfile.TemporaryDirectory() as folder, cluster_in(folder) as cluster:
         Path(folder, "kernels").symlink_to(cache_folder("kernels"))
         os.environ["MIXSPLIT_CACHE"] = folder
         yield Experiment(given.experiment, given.names, cluster)
 
 
-def main(description, names, parts):
-    given = arguments(description, names, parts)
+def main():
+    parts = (costs, scaling, memory)
+    given = arguments(__doc__, 60, parts)
     with prepared(given) as experiment:
         for part in parts:
             if given.only in (None, part.__name__):
@@ -183,4 +189,4 @@ def main(description, names, parts):
 
 
 if __name__ == "__main__":
-    main(__doc__, 60, (costs, scaling, memory))
+    main()

@@ -33,15 +33,9 @@ def stop(process):
         process.wait()
 
 
-def await_status(options, processes):
-    """Wait until `mixsplit status` succeeds."""
-    give_up = time.monotonic() + 120
-    while (
-        asked := subprocess.run([MIXSPLIT, "status", *options], capture_output=True, text=True)
-    ).returncode:
-        if time.monotonic() > give_up or any(process.poll() is not None for process in processes):
-            sys.exit(f"The cluster did not start. {asked.stderr}")
-        time.sleep(0.2)
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 def start_redis(start):
@@ -56,7 +50,11 @@ def start_redis(start):
     Path("redis.conf").write_text("\n".join(settings))
     os.environ["MIXSPLIT_BROKER"] = f"redis://:{password}@127.0.0.1:{port}/0"
     print(f"\nStarting Redis on port {port}; MIXSPLIT_BROKER holds its URL and password.", flush=True)
-    return start([server, "redis.conf"])
+    redis = start([server, "redis.conf"])
+    while not is_listening(port):
+        if redis.poll() is not None:
+            sys.exit(f"Redis did not start.\n{Path('redis.log').read_text()}")
+        time.sleep(0.05)
 
 
 def main():
@@ -77,11 +75,10 @@ def main():
         for name, shards in (("worker-0", "0"), ("worker-1", "1"), ("client", "none")):
             mixsplit(f"library extract library.mixlib -o {name} --shards {shards}")
 
-        redis = start_redis(start)
-        await_status([], [redis])
-        workers = [mixsplit(f"worker --library worker-{n} --shards {n} --threads 1", start) for n in (0, 1)]
-        await_status(["--library", "client"], [redis, *workers])
-        mixsplit("status")
+        start_redis(start)
+        for n in (0, 1):
+            mixsplit(f"worker --library worker-{n} --shards {n} --data . --threads 1", start)
+        mixsplit("status --library client --wait 120")
         mixsplit("search run.mzML --library client -o workers.idXML --tsv workers.tsv")
 
         if Path("workers.tsv").read_bytes() != Path("local.tsv").read_bytes():

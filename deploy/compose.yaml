@@ -31,23 +31,23 @@ services:
       retries: 15
     restart: unless-stopped
 
-  # To spread a library over services, repeat this one with other --shards.
+  # Each replica searches whole runs. For a library that is too large, repeat this service with other --shards.
   worker:
     <<: *mixsplit
-    command: [worker, --library, /data/library.mixlib, --shards, all, --threads, "1"]
+    command: [worker, --library, /data/library.mixlib, --shards, all, --data, /data, --threads, "1"]
     environment: *broker
     volumes:
       - ${DATA:?set DATA}:/data:ro
       - kernels:/cache
     deploy:
       replicas: 2
-    stop_grace_period: 1m
+    stop_grace_period: 10m
     restart: unless-stopped
 
   client:
     <<: *mixsplit
     profiles: [client]
-    command: [status]
+    command: [status, --wait, "60"]
     environment:
       <<: *broker
       # The journal outlives the container, so that a search can resume.

@@ -105,10 +105,14 @@ class Process:
 
 
 class Cluster:
-    """Redis with a password and no persistence. ``tls`` is a certificate and its key."""
+    """Redis with a password and no persistence. ``tls`` is a certificate and its key.
 
-    def __init__(self, folder, password=PASSWORD, tls=None):
+    A ``launcher`` is a command that runs Redis in a network namespace, where it has the address ``host``.
+    """
+
+    def __init__(self, folder, password=PASSWORD, tls=None, host="127.0.0.1", launcher=()):
         self.folder, self.password, self.tls = Path(folder), password, tls
+        self.host, self.launcher = host, launcher
         self.processes = []
 
     def __enter__(self):
@@ -117,7 +121,7 @@ class Cluster:
         if sys.platform != "linux":
             holder.close()
         credentials = f":{quote(self.password, safe='')}@" if self.password else ""
-        self.url = f"redis{'s' * bool(self.tls)}://{credentials}127.0.0.1:{self.port}/0"
+        self.url = f"redis{'s' * bool(self.tls)}://{credentials}{self.host}:{self.port}/0"
         if self.tls:
             self.url += f"?ssl_ca_certs={quote(str(self.tls[0]))}"
         self.client = Broker.parse(self.url).client()
@@ -141,13 +145,13 @@ class Cluster:
         return self.processes[-1]
 
     def start_redis(self):
-        words = ["--bind", "127.0.0.1", "--save", "", "--appendonly", "no", "--dir", self.folder]
+        words = ["--bind", self.host, "--save", "", "--appendonly", "no", "--dir", self.folder]
         if self.tls:
             words += ["--port", 0, "--tls-port", self.port, "--tls-auth-clients", "no"]
             words += ["--tls-cert-file", self.tls[0], "--tls-key-file", self.tls[1]]
         else:
             words += ["--port", self.port]
-        self.redis = self.start(redis_server(), *words, "--requirepass", self.password)
+        self.redis = self.start(*self.launcher, redis_server(), *words, "--requirepass", self.password)
 
         def answers():
             if not self.redis.running and self.tls and "Bad directive" in self.redis.output:

@@ -16,11 +16,12 @@ spec:
         runAsNonRoot: true
         fsGroup: 10001
         seccompProfile: {type: RuntimeDefault}
-      containers:
-        - name: search
+      # Pulling images and starting Redis and the workers may take minutes, which must not cost a retry.
+      initContainers:
+        - name: await-workers
           image: registry.example.org/mixsplit
-          args: [search, run.mzML, --library, library.mixlib, -o, result.idXML, --tsv, result.tsv]
-          env:
+          args: [status, --library, library.mixlib, --wait, "1800"]
+          env: &env
             - name: REDIS_PASSWORD
               valueFrom:
                 secretKeyRef: {name: mixsplit, key: password}
@@ -28,13 +29,20 @@ spec:
               value: redis://:$(REDIS_PASSWORD)@mixsplit-redis:6379/0
             - name: MIXSPLIT_CACHE
               value: /data/.mixsplit-cache
-          resources:
-            requests: {cpu: "1", memory: 2Gi}
-          securityContext:
+          securityContext: &confined
             allowPrivilegeEscalation: false
             capabilities: {drop: [ALL]}
-          volumeMounts:
+          volumeMounts: &mounts
             - {name: data, mountPath: /data}
+      containers:
+        - name: search
+          image: registry.example.org/mixsplit
+          args: [search, run.mzML, --library, library.mixlib, -o, result.idXML, --tsv, result.tsv, --patience, "600"]
+          env: *env
+          resources:
+            requests: {cpu: "1", memory: 2Gi}
+          securityContext: *confined
+          volumeMounts: *mounts
       volumes:
         - name: data
           persistentVolumeClaim: {claimName: mixsplit-data}

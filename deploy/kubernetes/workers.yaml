@@ -1,5 +1,6 @@
-# Pod N serves shard N, so `replicas` is the library's number of shards. Needs Kubernetes 1.28 or later.
-# For a second worker on each shard, apply a copy under another name.
+# Each pod holds the whole library and searches whole runs, so `replicas` may be any number.
+# For a library that is too large for a pod, write $(SHARD) in place of `all`. Pod N then serves shard N, and
+# `replicas` is the library's number of shards. That needs Kubernetes 1.28 or later.
 apiVersion: apps/v1
 kind: StatefulSet
 metadata:
@@ -16,7 +17,7 @@ spec:
     spec:
       automountServiceAccountToken: false
       enableServiceLinks: false
-      terminationGracePeriodSeconds: 60
+      terminationGracePeriodSeconds: 600
       securityContext:
         runAsNonRoot: true
         fsGroup: 10001
@@ -25,7 +26,7 @@ spec:
         - name: worker
           image: mixsplit
           # Keep --threads equal to the CPU request: left out, it counts every core of the node.
-          args: [worker, --library, /data/library.mixlib, --shards, $(SHARD), --threads, "4"]
+          args: [worker, --library, /data/library.mixlib, --shards, all, --data, /data, --threads, "4"]
           env:
             - name: SHARD
               valueFrom:

@@ -19,9 +19,15 @@ PODS = [
     for document in yaml.safe_load_all((DEPLOY / "kubernetes" / f"{name}.yaml").read_text())
     if "template" in document["spec"]
 ]
+
+
+def containers(pod):
+    return [*pod.get("initContainers", []), *pod["containers"]]
+
+
 COMMAND_LINES = [
     *(service["command"] for service in SERVICES.values() if service["image"] == "mixsplit"),
-    *(box["args"] for pod in PODS for box in pod["containers"] if box["image"].endswith("mixsplit")),
+    *(box["args"] for pod in PODS for box in containers(pod) if box["image"].endswith("mixsplit")),
     re.search(r"^ExecStart=\S+ (.*)", UNIT.read_text(), re.MULTILINE)[1].replace("${THREADS}", "0").split(),
 ]
 
@@ -49,11 +55,19 @@ def test_compose_publishes_nothing_needs_a_password_and_can_scale():
 def test_pods_are_not_root_and_define_each_variable_before_its_use():
     for pod in PODS:
         assert pod["securityContext"]["runAsNonRoot"]
-        (container,) = pod["containers"]
-        defined = set()
-        for variable in [*container["env"], {"name": "", "value": " ".join(container["args"])}]:
-            assert set(re.findall(r"\$\((\w+)\)", variable.get("value", ""))) <= defined
-            defined.add(variable["name"])
+        for container in containers(pod):
+            defined = set()
+            for variable in [*container["env"], {"name": "", "value": " ".join(container["args"])}]:
+                assert set(re.findall(r"\$\((\w+)\)", variable.get("value", ""))) <= defined
+                defined.add(variable["name"])
+
+
+def test_the_job_waits_for_the_workers_of_its_library_before_it_searches(monkeypatch):
+    monkeypatch.setenv("MIXSPLIT_BROKER", "parsed, never used")
+    (command, *words), search = (container["args"] for container in containers(PODS[-1]))
+    given = cli.commands[command].make_context(command, words).params
+    assert (command, str(given["path"])) == ("status", search[search.index("--library") + 1])
+    assert given["wait"] >= 600
 
 
 def test_systemd_accepts_the_unit(tmp_path):

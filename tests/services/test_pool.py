@@ -57,6 +57,16 @@ def test_results_come_in_order_from_the_right_shards(pool):
     assert [result["shard"] for result in results] == [None if n is None else f"abc/{n}" for n in shards]
 
 
+def test_no_whole_tasks_go_to_workers_that_each_hold_a_part(pool):
+    assert pool.whole_tasks(LIBRARY) == 0
+
+
+def test_a_caller_can_bound_what_is_drawn_ahead(pool):
+    drawn = []
+    tasks = (drawn.append(n) or Task("toy", {"value": n}) for n in range(20))
+    assert max(len(drawn) - done for done, _ in enumerate(pool.map(tasks, ahead=2), 1)) == 2
+
+
 def test_one_map_feeds_another(pool):
     inner = pool.map((Task("toy", {"value": n}, n % 2) for n in range(30)), LIBRARY)
     outer = pool.map(Task("toy", {"value": 2 * value["value"]}) for value in inner)

@@ -12,6 +12,7 @@ import pytest
 import mixsplit
 from mixsplit.example import write_example
 from mixsplit.library.store import open_library
+from mixsplit.run.tasks import SMALL_RUN
 from mixsplit.runtime.folders import cache_folder
 from mixsplit_services import WorkerPool
 from tests.cluster import MIXSPLIT, PASSWORD, Cluster, reserved_port, wait_for
@@ -58,8 +59,8 @@ class Site:
             result.write_tsv(self._local[window])
         return self._local[window]
 
-    def start_search(self, output, window, count=4):
-        library = self.folder / f"client-{count}" / "manifest.json"
+    def start_search(self, output, window):
+        library = self.folder / "client-4" / "manifest.json"
         outputs = ("-o", output.with_suffix(".idXML"), "--tsv", output)
         options = ("--library", library, "--window", window, "--fdr", 1)
         return self.cluster.start(MIXSPLIT, "search", self.run, *options, *outputs, env=self.env)
@@ -104,9 +105,8 @@ def site(tmp_path_factory):
         yield site
 
 
-@pytest.mark.parametrize("count", [1, 4])
-def test_two_clients_at_once_each_get_the_local_result(site, tmp_path, count):
-    clients = {w: site.start_search(tmp_path / f"{w}.tsv", w, count) for w in ("auto", "open")}
+def test_two_clients_at_once_each_get_the_local_result(site, tmp_path):
+    clients = {w: site.start_search(tmp_path / f"{w}.tsv", w) for w in ("auto", "open")}
     for window, client in clients.items():
         site.assert_as_local(client, tmp_path / f"{window}.tsv", window)
         assert PASSWORD[:6] not in client.output + (tmp_path / f"{window}.idXML").read_text()
@@ -180,14 +180,13 @@ def test_a_restart_of_redis_without_persistence(site, tmp_path):
     assert not any(PASSWORD[:6] in worker.output for worker in site.workers.values())
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT], ids=["kill -9", "Ctrl-C"])
-def test_a_client_that_is_ended_and_then_rerun(site, tmp_path, how):
+def test_a_client_that_is_interrupted_and_then_rerun(site, tmp_path):
     client, process = site.stall(tmp_path / "out.tsv", "auto")
-    client.signal(how)
+    client.signal(signal.SIGINT)
     assert client.wait() != 0
     assert list(tmp_path.iterdir()) == []
     assert "Traceback" not in client.output
-    assert bool(site.cluster.leftovers()) == (how == signal.SIGKILL)
+    assert site.cluster.leftovers() == []
     process.resume()
     rerun = site.start_search(tmp_path / "out.tsv", "auto")
     site.assert_as_local(rerun, tmp_path / "out.tsv", "auto")
@@ -195,10 +194,45 @@ def test_a_client_that_is_ended_and_then_rerun(site, tmp_path, how):
     site.assert_clean()
 
 
+def test_whole_runs_outlive_a_killed_worker_a_killed_client_and_a_restart_of_redis(site, tmp_path):
+    large, *_ = write_example(tmp_path / "large", spectra=SMALL_RUN)
+    runs, cluster = [tmp_path / f"{n}.mzML" for n in range(3)], site.cluster
+    for link in runs:
+        link.hardlink_to(large)
+    mixsplit.search(runs, site.folder / "1.mixlib", threads=1).write_tsv(tmp_path / "local.tsv")
+    words = (MIXSPLIT, "search", *runs, "--library", site.folder / "client-1", "--tsv", tmp_path / "out.tsv")
+
+    def stopped_process():
+        (process,) = psutil.Process(site.workers["whole"].pid).children()
+        process.suspend()
+        return process
+
+    process, client = stopped_process(), cluster.start(*words, env=site.env)
+    wait_for(lambda: cluster.card(site.workers["whole"]).tickets, "a run to be held")
+    site.workers["whole"].end()
+    site.start_worker("whole")
+    wait_for(lambda: "Resending" in client.output and site.journal(), "a run to be sent again and done")
+    process = stopped_process()
+    client.kill()
+    assert cluster.leftovers()
+    client = cluster.start(*words, env=site.env)
+    wait_for(lambda: cluster.client.pubsub_channels("*:client:*") and "Resuming" in client.output, "a rerun")
+    cluster.redis.kill()
+    cluster.start_redis()
+    with suppress(psutil.NoSuchProcess):
+        process.resume()
+    assert client.wait() == 0, client.output
+    assert (tmp_path / "out.tsv").read_bytes() == (tmp_path / "local.tsv").read_bytes()
+    assert "Resuming from the finished runs" in client.output
+    assert "The broker is back" in client.output
+    cluster.await_workers(*site.workers.values())
+    site.assert_clean()
+
+
 def test_a_shard_without_a_worker_is_reported_before_any_run_is_read(site, tmp_path):
     site.workers["high"].kill()
     broken = tmp_path / "broken.mgf"
-    broken.write_text("BEGIN IONS\nPEPMASS=500\nno peak at all\n")
+    broken.write_text("BEGIN IONS\nPEPMASS=500\nno peak at all\nEND IONS\n")
     library = ("--library", site.folder / "client-4")
     search = site.cluster.start(MIXSPLIT, "search", broken, *library, "-o", tmp_path / "out.idXML")
     status = site.cluster.start(MIXSPLIT, "status", *library)

@@ -51,6 +51,8 @@ _broker_option = click.option(
     "--data",
     type=PATH,
     metavar="DIR",
+    envvar="MIXSPLIT_DATA",
+    show_envvar=True,
     help="Read a search's runs from below this folder, and nowhere else. Otherwise they come through Redis.",
 )
 @_broker_option
