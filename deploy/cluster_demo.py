@@ -77,7 +77,7 @@ def main():
 
         start_redis(start)
         for n in (0, 1):
-            mixsplit(f"worker --library worker-{n} --shards {n} --data . --threads 1", start)
+            mixsplit(f"worker --library worker-{n} --shards {n} --data . --threads 1 --no-prepare", start)
         mixsplit("status --library client --wait 120")
         mixsplit("search run.mzML --library client -o workers.idXML --tsv workers.tsv")
 

@@ -47,7 +47,7 @@ services:
   client:
     <<: *mixsplit
     profiles: [client]
-    command: [status, --wait, "60"]
+    command: [status, --wait, "600"]
     environment:
       <<: *broker
       # The journal outlives the container, so that a search can resume.

@@ -16,7 +16,7 @@ spec:
         runAsNonRoot: true
         fsGroup: 10001
         seccompProfile: {type: RuntimeDefault}
-      # Pulling images and starting Redis and the workers may take minutes, which must not cost a retry.
+      # Redis and the workers take minutes to start and compile, which must not cost the job a retry.
       initContainers:
         - name: await-workers
           image: registry.example.org/mixsplit

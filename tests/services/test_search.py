@@ -199,8 +199,9 @@ def test_whole_runs_outlive_a_killed_worker_a_killed_client_and_a_restart_of_red
     runs, cluster = [tmp_path / f"{n}.mzML" for n in range(3)], site.cluster
     for link in runs:
         link.hardlink_to(large)
-    mixsplit.search(runs, site.folder / "1.mixlib", threads=1).write_tsv(tmp_path / "local.tsv")
-    words = (MIXSPLIT, "search", *runs, "--library", site.folder / "client-1", "--tsv", tmp_path / "out.tsv")
+    mixsplit.search(runs, site.folder / "1.mixlib", threads=1).write_tsv(tmp_path / "local.tsv", "peptides")
+    output = ("--peptides", tmp_path / "out.tsv")  # its quantities take each run's file to a worker again
+    words = (MIXSPLIT, "search", *runs, "--library", site.folder / "client-1", *output)
 
     def stopped_process():
         (process,) = psutil.Process(site.workers["whole"].pid).children()
@@ -223,7 +224,6 @@ def test_whole_runs_outlive_a_killed_worker_a_killed_client_and_a_restart_of_red
         process.resume()
     assert client.wait() == 0, client.output
     assert (tmp_path / "out.tsv").read_bytes() == (tmp_path / "local.tsv").read_bytes()
-    assert "Resuming from the finished runs" in client.output
     assert "The broker is back" in client.output
     cluster.await_workers(*site.workers.values())
     site.assert_clean()

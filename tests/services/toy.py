@@ -104,6 +104,7 @@ def main():
         import billiard
 
         from mixsplit_services.worker.serving import serve
+        from mixsplit_services.worker.task_files import DataFolder
 
         if given.spawn:
             billiard.set_start_method("spawn", force=True)
@@ -113,7 +114,7 @@ def main():
         name, _, count = (given.library or "").partition(":")
         shards = [int(shard) for shard in given.shards.split(",") if shard]
         library = Library(name, int(count)) if name else None
-        serve(Broker.parse(url), library, shards, given.threads, given.data)
+        serve(Broker.parse(url), library, shards, given.threads, given.data and DataFolder.at(given.data))
     else:
         with WorkerPool(url) as pool:
             for result in pool.map(gated_tasks(Path(given.words[1]), int(given.words[2]), free=5)):

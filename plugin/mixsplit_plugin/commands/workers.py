@@ -2,6 +2,7 @@
 
 import json
 import os
+from contextlib import nullcontext
 from pathlib import Path
 
 import click
@@ -11,6 +12,7 @@ from mixsplit.runtime.progress import silent
 from mixsplit.settings import LibrarySettings
 from mixsplit_plugin.command import BROKER_VARIABLE
 from mixsplit_plugin.commands.inspect import PATH, parse_shards
+from mixsplit_plugin.commands.prepare import prepare_if_needed, prepare_option
 from mixsplit_plugin.console import one_line
 
 
@@ -59,7 +61,10 @@ _broker_option = click.option(
 @click.option(
     "--threads", type=click.IntRange(0, 4096), default=0, help="Tasks to do at once; 0 means one per core."
 )
-def worker(paths: tuple[Path, ...], shards: str, data: Path | None, url: str, threads: int) -> None:
+@prepare_option
+def worker(
+    *, paths: tuple[Path, ...], shards: str, data: Path | None, url: str, threads: int, prepares: bool
+) -> None:
     """Do the tasks that searches send to a broker, until stopped with SIGTERM or Ctrl-C."""
     from mixsplit_services.broker import Broker
 
@@ -70,16 +75,16 @@ def worker(paths: tuple[Path, ...], shards: str, data: Path | None, url: str, th
     broker = Broker.parse(url)
     broker.probe()
 
-    from mixsplit_services.worker.serving import serve
-
-    if not paths:
-        serve(broker, None, [], threads, data)
-        return
-
     from mixsplit.library.sources import library_for_search
+    from mixsplit_services.worker.serving import serve
+    from mixsplit_services.worker.task_files import DataFolder
 
-    with library_for_search(list(paths), LibrarySettings(), silent) as library:
-        serve(broker, library, parse_shards(shards, library.shard_count), threads, data)
+    folder = DataFolder.at(data) if data else None
+    with library_for_search(list(paths), LibrarySettings(), silent) if paths else nullcontext() as library:
+        held = parse_shards(shards, library.shard_count) if library else []
+        if prepares:
+            prepare_if_needed()
+        serve(broker, library, held, threads, folder)
 
 
 @click.command(cls=_BrokerCommand)

@@ -16,7 +16,6 @@ import warnings
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import billiard
@@ -35,27 +34,26 @@ from mixsplit_services.mailbox import TASK_NAME
 from mixsplit_services.presence import BEAT_SECONDS, Card, Presence
 from mixsplit_services.queues import ANY, Queue, shard_queues, whole_queue
 from mixsplit_services.status import describe
-from mixsplit_services.worker import task_files
 from mixsplit_services.worker.celery_app import App
 from mixsplit_services.worker.meter import Meter
 from mixsplit_services.worker.runner import CAUSE_LENGTH, Runner
+from mixsplit_services.worker.task_files import DataFolder, sweep
 
 _START_SECONDS = 60
 log = logging.getLogger(__name__)
 
 
 def serve(
-    broker: Broker, library: Sharded | None, shards: Iterable[int], threads: int = 0, data: Path | None = None
+    broker: Broker, library: Sharded | None, shards: Iterable[int], threads: int, data: DataFolder | None
 ) -> None:
     """Do the tasks of these shards, and those that need no shard, until SIGTERM or Ctrl-C.
 
     A task's file is looked for below ``data``, and else fetched from its client.
     """
-    folder = task_files.DataFolder.at(data) if data else None
     name = f"{socket.gethostname()}-{os.getpid()}-{secrets.token_hex(2)}"
     card = Card(name, threads or available_threads(), _open_shards(library, shards))
     runner = Runner(
-        broker=broker, client=broker.client(), card=card, meter=Meter(), library=library, data=folder
+        broker=broker, client=broker.client(), card=card, meter=Meter(), library=library, data=data
     )
 
     def run_batch(task: Any) -> None:
@@ -106,7 +104,7 @@ def _start_process(meter: Meter, **_: Any) -> None:
     """Run first in each process, and so also in the one that replaces a killed one."""
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # The main process decides what a hangup means.
     threadpool_limits(1)
-    task_files.sweep()
+    sweep()
     meter.note()
 
 
