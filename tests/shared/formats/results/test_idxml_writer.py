@@ -162,6 +162,7 @@ def every_kind_of_modified_peptide():
 
 
 def test_any_modification_loads_with_its_mass_in_old_and_new_openms(tmp_path):
+    pytest.importorskip("pyopenms")
     peptides = list(every_kind_of_modified_peptide())
     write_idxml(tmp_path / "new.idXML", rows_of(peptides), Search(runs=["a.mzML"]))
     topp("IDFilter", "-in", "new.idXML", "-out", "old.idXML", cwd=tmp_path)
