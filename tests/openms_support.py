@@ -4,7 +4,9 @@ import os
 import shutil
 from pathlib import Path
 
-from tests.support import SCRIPTS, absent, program, run
+from lxml import etree
+
+from tests.support import PROJECT, SCRIPTS, absent, program, run
 
 
 def topp(tool, *words, **options):
@@ -66,12 +68,12 @@ def openms_share():
     return found[0] if found else absent("OpenMS's shared data is not installed")
 
 
-def private_openms(folder):
+def private_openms(folder, more=()):
     """Make an installation to tamper with, of copied programs and linked data. Return its environment."""
     share = folder / "share" / "OpenMS"
     (share / "TOOLS").mkdir(parents=True)
     (folder / "bin").mkdir()
-    for name in ("ExecutePipeline", "IDFilter", "IDMerger", "INIUpdater"):
+    for name in ("ExecutePipeline", "IDFilter", "IDMerger", "INIUpdater", *more):
         shutil.copy(program(name), folder / "bin")
     for path in openms_share().iterdir():
         if path.name != "TOOLS":
@@ -82,3 +84,15 @@ def private_openms(folder):
         "OPENMS_DATA_PATH": str(share),
         **dict.fromkeys(["OPENMS_HOME_PATH", "TMPDIR", "XDG_RUNTIME_DIR"], str(folder / "tmp")),
     }
+
+
+def execute(workflow, inputs, folder, env):
+    """Run a workflow with the resource file that is shipped, and return its output files."""
+    folder.mkdir()
+    resources = etree.parse(PROJECT / "deploy/mixsplit.trf")
+    for urls, paths in zip(resources.iter("ITEMLIST"), inputs, strict=True):
+        urls[:] = [etree.Element("LISTITEM", value=path.as_uri()) for path in paths]
+    resources.write(folder / "inputs.trf")
+    options = "-in", workflow, "-resource_file", folder / "inputs.trf", "-out_dir", folder
+    run("ExecutePipeline", *options, env=env)
+    return sorted(folder.glob("TOPPAS_out/*/*"))

@@ -12,6 +12,7 @@ from mixsplit_plugin.commands.library import FASTA_FORMATS, LIBRARY_FORMATS, RUN
 
 if TYPE_CHECKING:
     from mixsplit import SearchResult
+    from mixsplit.formats.runs.design import Sample
 
 
 def _run(call: Call[SearchSettings]) -> list[str]:
@@ -21,6 +22,7 @@ def _run(call: Call[SearchSettings]) -> list[str]:
     if not SEARCH.written(call.files):
         raise SettingsError("name an output, such as -o result.idXML or --peptides peptides.tsv")
     files = SearchFiles(*(call.files[name] for name in SearchFiles._fields))
+    design = _design(call)
     keeps_peaks = bool(call.files["report"] or call.files["residuals"])
     with (
         call.executor() as executor,
@@ -28,7 +30,9 @@ def _run(call: Call[SearchSettings]) -> list[str]:
     ):
         call.faults.extend(result._experiment.faults)
         call.details.extend(detail_lines(result._census))
-        outputs = [(path, write) for port, write in _writers(result).items() for path in call.files[port]]
+        outputs = [
+            (path, write) for port, write in _writers(result, design).items() for path in call.files[port]
+        ]
         for done, (path, write) in enumerate(outputs):
             call.progress("Writing", done, len(outputs))
             write(path)
@@ -36,7 +40,16 @@ def _run(call: Call[SearchSettings]) -> list[str]:
     return [*result.summary().splitlines(), f"Wrote {', '.join(written)}"]
 
 
-def _writers(result: "SearchResult") -> dict[str, Callable[[Path], None]]:
+def _design(call: Call[SearchSettings]) -> "dict[Path, Sample]":
+    """Read the experimental design before the search, so that a fault in it costs no time."""
+    from mixsplit.formats.runs.design import read_design
+
+    if bool(path := call.file("design")) != bool(call.file("msstats")):
+        raise SettingsError("--msstats and --design go together: MSstats needs each run's condition")
+    return read_design(path, call.files["runs"]) if path else {}
+
+
+def _writers(result: "SearchResult", design: "dict[Path, Sample]") -> dict[str, Callable[[Path], None]]:
     """Return what writes the file of each port."""
     from mixsplit_plugin.report import write_report
 
@@ -48,6 +61,7 @@ def _writers(result: "SearchResult") -> dict[str, Callable[[Path], None]]:
         "peptides": partial(result.write_tsv, table="peptides"),
         "proteins": partial(result.write_tsv, table="proteins"),
         "precursors": partial(result.write_tsv, table="precursors"),
+        "msstats": partial(result._write_msstats, design=design),
         "report": partial(write_report, result),
         "pin": result.write_pin,
         "residuals": result.write_residuals,
@@ -89,6 +103,13 @@ _INPUTS = (
         many=True,
     ),
     Port("ids", "id", "input", ("idXML",), "Another engine's results for these runs, to add to.", many=True),
+    Port(
+        "design",
+        "design",
+        "input",
+        ("tsv", "txt"),
+        "Each run's condition, for --msstats: SDRF, or OpenMS's experimental design.",
+    ),
 )
 _OUTPUTS = (
     Port(
@@ -121,6 +142,7 @@ _OUTPUTS = (
     _table("peptides", "A table of the peptides, with their quantities."),
     _table("proteins", "A table of the protein groups, likewise."),
     _table("precursors", "A table of each run's peptide ions, likewise."),
+    Port("msstats", "out_msstats", "output", ("csv",), "The input of MSstats; needs --design."),
     Port("report", "out_report", "output", ("html",), "A page with charts and each mixture's plot."),
     Port(
         "pin",

@@ -17,10 +17,12 @@ from mixsplit.formats.results.names import idxml_names, named_format
 from mixsplit.formats.results.proteins import Proteins
 from mixsplit.formats.results.tables import write_table
 from mixsplit.formats.results.tsv import WHOLE_NUMBERS, Columns
+from mixsplit.formats.runs.design import Sample
 from mixsplit.results.annotations import annotated, matched_records, proteins_of
 from mixsplit.results.census import Census
 from mixsplit.results.components import reported
 from mixsplit.results.exports.description import describe
+from mixsplit.results.msstats import msstats_parts
 from mixsplit.results.precursors import precursor_parts
 from mixsplit.results.quantity_columns import peptide_table, protein_table
 from mixsplit.results.rollup import Rollup, roll_up
@@ -110,6 +112,10 @@ class SearchResult:
         """Write one of the tables: as Parquet or CSV if the name ends so, and otherwise with tabs."""
         parts = (_with_provenance(part, self._experiment) for part in self._parts(table))
         write_table(path, next(parts), parts)
+
+    def _write_msstats(self, path: StrPath, design: Mapping[Path, Sample]) -> None:
+        parts = msstats_parts(self._quantities, design)
+        write_table(path, next(parts), parts, usually="csv")
 
     @guarded
     def write_idxml(self, path: StrPath) -> None:

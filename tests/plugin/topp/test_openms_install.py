@@ -11,9 +11,11 @@ from mixsplit.errors import MixSplitError
 from mixsplit.formats.results.idxml_reader import read_idxml
 from mixsplit.runtime.skips import Skips
 from mixsplit_plugin.commands import COMMANDS
+from mixsplit_plugin.commands.search import SEARCH
 from mixsplit_plugin.topp import install
+from mixsplit_plugin.topp.parameters import parameters
 from tests.cluster import Cluster
-from tests.openms_support import private_openms, topp
+from tests.openms_support import execute, private_openms, topp
 from tests.support import PROJECT, reference, run
 
 TOOLS = [command.tool for command in COMMANDS]
@@ -98,29 +100,11 @@ def test_a_folder_without_openms_is_refused(tmp_path):
         install.find_installation(tmp_path)
 
 
-def test_the_shipped_workflow_has_the_present_settings():
-    present = runpy.run_path(str(PROJECT / "deploy/make_workflow.py"))["search_workflow"]()
-    assert WORKFLOW.read_text(encoding="utf-8") == present, "run `python deploy/make_workflow.py`"
-
-
-def execute(workflow, inputs, folder, env):
-    """Run a workflow with the resource file that is shipped, and return its output files."""
-    folder.mkdir()
-    resources = etree.parse(PROJECT / "deploy/mixsplit.trf")
-    for urls, paths in zip(resources.iter("ITEMLIST"), inputs, strict=True):
-        urls[:] = [etree.Element("LISTITEM", value=path.as_uri()) for path in paths]
-    resources.write(folder / "inputs.trf")
-    run(
-        "ExecutePipeline",
-        "-in",
-        workflow,
-        "-resource_file",
-        folder / "inputs.trf",
-        "-out_dir",
-        folder,
-        env=env,
-    )
-    return sorted(folder.glob("TOPPAS_out/*/*"))
+def test_the_shipped_workflows_are_as_made_and_name_only_present_parameters():
+    for name, text in runpy.run_path(str(PROJECT / "deploy/make_workflow.py"))["shipped"]().items():
+        assert (PROJECT / "deploy" / name).read_text(encoding="utf-8") == text, "run deploy/make_workflow.py"
+        used = etree.XML(text.encode()).xpath("//*[ITEM/@value='MixSplitSearch']/NODE/*/@name")
+        assert {"in"} < set(used) <= set(parameters(SEARCH))
 
 
 def matches(path):
@@ -158,10 +142,17 @@ def test_a_built_library_passes_through_a_file_port(env, tmp_path):
     run("mixsplit", "openms", "install", env=env)
     run("mixsplit", "example", tmp_path)
     make = runpy.run_path(str(PROJECT / "deploy/make_workflow.py"))
-    files, node, none = make["files"], make["mixsplit_tool"], make["NO_PORT"]
-    nodes = [files(), files(), node("MixSplitLibrary"), node("MixSplitSearch"), make["output"]("ids")]
-    edges = [(0, none, 3, "in"), (1, none, 2, "in"), (2, "out", 3, "lib"), (3, "out", 4, none)]
-    (tmp_path / "w.toppas").write_text(make["workflow"]([(0, 0, items) for items in nodes], edges))
+    files, tool = make["files"], make["tool"]
+    nodes = {
+        "runs": files(),
+        "source": files(),
+        "build": tool("MixSplitLibrary", {"in": ["msp"]}, {"out": "mixlib"}),
+        "search": tool("MixSplitSearch", {"in": ["mzML"], "lib": ["mixlib"]}, {"out": "idXML"}),
+        "ids": make["output"]("ids"),
+    }
+    edges = ["runs search.in", "source build.in", "build.out search.lib", "search.out ids"]
+    vertices = {name: (0, 0, items) for name, items in nodes.items()}
+    (tmp_path / "w.toppas").write_text(make["workflow"](vertices, edges))
     (result,) = execute(
         tmp_path / "w.toppas", [[tmp_path / "run.mzML"], [tmp_path / "library.msp"]], tmp_path / "out", env
     )

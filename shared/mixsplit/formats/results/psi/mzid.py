@@ -10,7 +10,7 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
-from psims.xml import CVParam, UserParam
+from psims.xml import UserParam
 
 from mixsplit.chemistry.peptide import Peptide
 from mixsplit.formats.outputs import atomic
@@ -25,13 +25,13 @@ from mixsplit.runtime.paths import StrPath
 from mixsplit.version import __version__
 
 _TITLE, _DESCRIPTION = Term("MS:1000796", "spectrum title"), Term("MS:1001088", "protein description")
-_TIME = Term("MS:1000016", "scan start time")
-_SECONDS = {"unit_cv_ref": "UO", "unit_accession": "UO:0000010", "unit_name": "second"}
+_TIME, _SECOND = Term("MS:1000016", "scan start time"), Term("UO:0000010", "second")
 _LEADING, _REPRESENTATIVE = Term("MS:1002401", "leading protein"), Term("MS:1002403", "group representative")
-_COVERAGE, _PASSES = (
+_COVERAGE, _COUNT = (
     Term("MS:1001093", "sequence coverage"),
-    Term("MS:1002415", "protein group passes threshold"),
+    Term("MS:1002404", "count of identified proteins"),
 )
+_PASSES = Term("MS:1002415", "protein group passes threshold")
 
 
 @dataclass(slots=True)
@@ -140,7 +140,7 @@ def _write_matches(
             ours, results = list(same), results + 1
             title, time = rows.spectrum_reference[ours[0]], float(rows.retention_time[ours[0]])
             params = [param(_TITLE, legal(title))] if file.has_titles else []
-            params += [] if math.isnan(time) else [CVParam(*_TIME, "PSI-MS", time, **_SECONDS)]
+            params += [] if math.isnan(time) else [param(_TIME, time, _SECOND)]
             writer.write_spectrum_identification_result(
                 legal(name), results, run, [next(items) for _ in ours], params
             )
@@ -189,7 +189,8 @@ def _write_groups(writer: OfflineWriter, groups: list[Group], sequences: _Sequen
             "params": params + ([] if math.isnan(coverage) else [param(_COVERAGE, round(100 * coverage, 2))]),
         }
 
-    with writer.protein_detection_list(1, count=sum(group.q_value <= search.fdr for group in groups)):
+    passing = param(_COUNT, sum(group.q_value <= search.fdr for group in groups))
+    with writer.protein_detection_list(1, params=[passing]):
         for number, (members, q_value) in enumerate(groups, 1):
             listed, passes = [name for name in members if name in numbers], q_value <= search.fdr
             writer.write_protein_ambiguity_group(

@@ -15,10 +15,14 @@ from mixsplit.formats.results.psi.offline import OfflineWriter
 from mixsplit.formats.results.psi.terms import RunFile, Term
 from mixsplit.formats.results.xml_text import legal
 
+_PPM, _DA = Term("UO:0000169", "parts per million"), Term("UO:0000221", "dalton")
+_SIDES = Term("MS:1001413", "search tolerance minus value"), Term("MS:1001412", "search tolerance plus value")
 
-def param(term: Term, value: object = None) -> Any:
+
+def param(term: Term, value: object = None, unit: Term | None = None) -> Any:
     """Return a term with its value. psims takes this as it is, and looks nothing up."""
-    return CVParam(term.accession, term.name, "PSI-MS", value)
+    units = {"unit_cv_ref": "UO", "unit_accession": unit.accession, "unit_name": unit.name} if unit else {}
+    return CVParam(term.accession, term.name, "PSI-MS", value, **units)
 
 
 def identity(modification: Modification) -> dict[str, str]:
@@ -106,9 +110,9 @@ def _enzyme(search: Search) -> dict[str, object]:
     }
 
 
-def _tolerance(tolerance: Tolerance | None) -> tuple[float, None, str]:
+def _tolerance(tolerance: Tolerance | None) -> list[Any]:
     tolerance = tolerance or Tolerance()
-    return tolerance.ppm or tolerance.da, None, "parts per million" if tolerance.ppm else "dalton"
+    return [param(side, tolerance.ppm or tolerance.da, _PPM if tolerance.ppm else _DA) for side in _SIDES]
 
 
 def _text(value: object) -> str:
