@@ -16,4 +16,4 @@ def write_report(result: "SearchResult", path: StrPath) -> None:
     """Write a search's report: one HTML page that works offline."""
     from mixsplit_plugin.report.search import write_search_report
 
-    write_search_report(path, result._experiment)
+    write_search_report(path, result)

@@ -106,17 +106,22 @@ def search_charts(experiment: Experiment, verdicts: Array) -> list[Chart]:
         ),
     ]
     with house_style():
-        return [Chart(title, caption, _svg(draw, n)) for n, (title, caption, draw) in enumerate(drawings)]
+        return [
+            Chart(title, caption, drawn_chart(draw, f"chart{n}"))
+            for n, (title, caption, draw) in enumerate(drawings)
+        ]
 
 
-def _svg(draw: Callable[[Axes], bool], number: int) -> Markup:
+def drawn_chart(draw: Callable[[Axes], bool], name: str) -> Markup:
+    """Return what ``draw`` puts on new axes as SVG, or nothing if it returns False."""
     figure = Figure(figsize=(3.6, 2.4))
     axes = figure.add_axes((0.17, 0.17, 0.79, 0.73))
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True))
     axes.yaxis.set_major_formatter("{x:,.0f}")
     if not draw(axes):
         return Markup()
-    axes.set_ylim(bottom=0)
+    if not axes.images:
+        axes.set_ylim(bottom=0)
     if axes.get_legend_handles_labels()[0]:
         axes.legend(
             loc="lower right",
@@ -128,10 +133,10 @@ def _svg(draw: Callable[[Axes], bool], number: int) -> Markup:
         )
     text = svg_text(figure)
     # Several charts share one page, so their IDs must differ.
-    return Markup(re.sub(r'( id="|href="#|url\(#)', rf"\1chart{number}-", text[text.index("<svg") :]))
+    return Markup(re.sub(r'( id="|href="#|url\(#)', rf"\1{name}-", text[text.index("<svg") :]))
 
 
-def _histograms(
+def histograms(
     axes: Axes, series: Mapping[str, tuple[Floats, str]], edges: Floats, as_share: bool = False
 ) -> None:
     """Draw the first series filled and the second in outline; the outer bins take what lies beyond."""
@@ -162,7 +167,7 @@ def _scores(axes: Axes, marks: _Marks, fdr: float, rows: Bools, colour: str) -> 
         axes.set_xticks([-100, -30, -10, 0, 10, 30, 100, 300, 1000])
         axes.xaxis.set_major_formatter("{x:.0f}")
         axes.xaxis.set_minor_locator(NullLocator())
-    _histograms(axes, {"Targets": (score[~is_decoy], colour), "Decoys": (score[is_decoy], DECOY)}, edges)
+    histograms(axes, {"Targets": (score[~is_decoy], colour), "Decoys": (score[is_decoy], DECOY)}, edges)
     if len(passing):
         _mark_fdr(axes, passing.min(), f"{100 * fdr:g}% FDR")
     axes.set(xlabel="Score", ylabel="Components")
@@ -194,7 +199,7 @@ def _identifications(axes: Axes, experiment: Experiment, marks: _Marks) -> bool:
 
 
 def _alphas(axes: Axes, alpha: Floats) -> bool:
-    _histograms(axes, {"_alpha": (alpha, LATER)}, np.geomspace(0.01, 10, 31))
+    histograms(axes, {"_alpha": (alpha, LATER)}, np.geomspace(0.01, 10, 31))
     axes.set(xscale="log", xlabel="Alpha", ylabel="Components")
     axes.set_xticks([0.01, 0.03, 0.1, 0.3, 1, 3, 10], ["≤ 0.01", "0.03", "0.1", "0.3", "1", "3", "≥ 10"])
     axes.xaxis.set_minor_locator(NullLocator())
@@ -218,7 +223,7 @@ def _errors(axes: Axes, first: Floats, later: Floats, unit: str, reach: float) -
     if not len(first) + len(later):
         return False
     series = {"First components": (first, FIRST), "Later components": (later, LATER)}
-    _histograms(axes, series, np.linspace(-reach, reach, _BINS + 2), as_share=True)
+    histograms(axes, series, np.linspace(-reach, reach, _BINS + 2), as_share=True)
     axes.axvline(0, color=MUTED, linewidth=0.5)
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))

@@ -81,7 +81,7 @@ def _block(excerpt: Excerpt) -> dict[str, Any]:
         "alpha": rounded(columns["alpha"]),
         "q": rounded(columns["q_value"], 2),
         "share": rounded(columns["ion_current_share"]),
-        "plots": _packed(
+        "plots": packed(
             {
                 "names": [[name.text, name.kind, name.series, name.size] for name in distinct],
                 "sequence": [peptide.sequence for peptide in mirrors.peptides],
@@ -116,7 +116,7 @@ def _plot_columns(mirrors: Mirrors, name: Ints) -> dict[str, Array]:
     }
 
 
-def _packed(texts: dict[str, Sequence[object]], numbers: dict[str, Array]) -> str:
+def packed(texts: dict[str, Sequence[object]], numbers: dict[str, Array]) -> str:
     """Deflate a line of JSON and then whole numbers: zigzag coded, and one byte of each at a time."""
     header = compact_json({**texts, "lengths": {name: len(values) for name, values in numbers.items()}})
     parts = [header.encode(), b"\n"]

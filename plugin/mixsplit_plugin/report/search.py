@@ -5,25 +5,38 @@ from typing import Any
 import numpy as np
 
 from mixsplit.experiment.experiment import Experiment, accept_at
-from mixsplit.results.census import Census
+from mixsplit.results.annotations import annotated
+from mixsplit.results.quantity_columns import protein_quantities
 from mixsplit.results.rollup import roll_up
-from mixsplit.results.summary import summary_lines
+from mixsplit.results.search_result import SearchResult
+from mixsplit.results.summary import detail_lines, remark_lines
 from mixsplit.runtime.arrays import Array, Ints
 from mixsplit.runtime.options import Option
 from mixsplit.runtime.paths import StrPath
 from mixsplit_plugin.report import packing
+from mixsplit_plugin.report.agreement import agreement_charts
 from mixsplit_plugin.report.charts import search_charts
-from mixsplit_plugin.report.packing import compact_json, list_spectra, rounded, shortened
+from mixsplit_plugin.report.packing import list_spectra, rounded, shortened
 from mixsplit_plugin.report.page import write_page
+from mixsplit_plugin.report.quantities import (
+    MOST_RUN_COLUMNS,
+    POINTS_PER_TRACE,
+    fitting,
+    protein_rows,
+    run_rows,
+    time_curves,
+    traces,
+)
 from mixsplit_plugin.report.style import COLOURS, INK, MUTED, UNEXPLAINED
 
 PEPTIDES_BYTES = 2_000_000
-_SCRIPTS = ("data.js", "table.js", "mirror.js", "report.js")
+_SCRIPTS = ("data.js", "table.js", "mirror.js", "small.js", "quantities.js", "report.js")
 
 
-def write_search_report(path: StrPath, experiment: Experiment) -> None:
+def write_search_report(path: StrPath, result: SearchResult) -> None:
     """Write the page."""
-    rollup, census = roll_up(experiment, everything=False), Census.of(experiment)
+    experiment, census, quantities = result._experiment, result._census, result._quantities
+    rollup = result._rollup if experiment.settings.fdr < 1 else roll_up(experiment, everything=False)
     peptides, best = rollup.peptide_table(), rollup.best[rollup.leaders]
     only_mixed = np.flatnonzero(peptides["mixture_matches"] == peptides["matches"])
     is_only_later = peptides["later_matches"] == peptides["matches"]
@@ -34,7 +47,8 @@ def write_search_report(path: StrPath, experiment: Experiment) -> None:
     places = {spectrum: place for place, spectrum in enumerate(listing.spectra)}
     peptide_rows = _peptide_rows(peptides, only_mixed, [places.get(s) for s in best_spectra.tolist()])
 
-    has_proteins = any(peptides["proteins"])
+    has_proteins, protein_amounts = any(peptides["proteins"]), protein_quantities(rollup, quantities)
+    proteins = annotated(rollup.protein_table(), result._proteins)
     write_page(
         path,
         "search.html",
@@ -42,15 +56,13 @@ def write_search_report(path: StrPath, experiment: Experiment) -> None:
         fdr=f"{100 * accept_at(experiment.settings):g}%",
         total=_by_verdict(census.total("verdicts")),
         listed=_by_verdict(np.bincount(verdicts[listing.spectra], minlength=3)),
-        peptides={
-            "all": len(best),
-            "passing": (peptides["q_value"] <= accept_at(experiment.settings)).sum(),
-            "only_mixed": len(only_mixed),
-            "only_later": is_only_later.sum(),
-            "listed": len(peptide_rows),
-        },
-        summary=summary_lines(census)[1:],  # the tiles tell the first line
-        runs=[{"name": run.name, **_by_verdict(run.verdicts)} for run in census.runs],
+        totals=census.totals,
+        peptides={"only_mixed": len(only_mixed), "listed": len(peptide_rows)},
+        summary=[*remark_lines(census), *quantities.lacks()],
+        details=detail_lines(census),
+        runs=run_rows(census, quantities),
+        agreement=agreement_charts(quantities, protein_amounts),
+        points_per_trace=POINTS_PER_TRACE,
         charts=search_charts(experiment, verdicts),
         has_proteins=has_proteins,
         manifest=experiment.manifest,
@@ -63,6 +75,10 @@ def write_search_report(path: StrPath, experiment: Experiment) -> None:
         data={
             "runs": experiment.names,
             "peptides": peptide_rows,
+            "proteins": protein_rows(proteins, protein_amounts),
+            "quantityColumns": experiment.names if len(census.runs) <= MOST_RUN_COLUMNS else None,
+            "traces": traces(quantities),
+            "curves": time_curves(census),
             "hasProteins": has_proteins,
             "errorUnit": "ppm" if experiment.tolerances[-1].ppm else "Da",
             "mzStep": packing.MZ_STEP,
@@ -96,9 +112,7 @@ def _by_priority(verdicts: Array, first: Ints) -> Ints:
 
 def _peptide_rows(table: dict[str, Array], chosen: Ints, places: list[int | None]) -> list[list[Any]]:
     """Return as many of the chosen peptides as fit; ``places`` has each one's best spectrum, if listed."""
-    rows: list[list[Any]] = []
-    size = 0
-    for row in zip(
+    rows = zip(
         table["peptide"][chosen].tolist(),
         map(shortened, table["proteins"][chosen]),
         (table["matches"] - table["later_matches"])[chosen].tolist(),
@@ -107,9 +121,5 @@ def _peptide_rows(table: dict[str, Array], chosen: Ints, places: list[int | None
         rounded(table["q_value"][chosen], 2),
         places,
         strict=True,
-    ):
-        if row[-1] is not None:
-            if (size := size + len(compact_json(row)) + 1) > PEPTIDES_BYTES:
-                break
-            rows.append(list(row))
-    return rows
+    )
+    return fitting((list(row) for row in rows if row[-1] is not None), PEPTIDES_BYTES)

@@ -16,7 +16,6 @@ _VALLEY = 0.7
 """Two maxima are two peaks if the signal between them falls below this share of the lower one."""
 _FOOT = 0.02
 """A peak ends where it falls below this share of its height."""
-_LEAST_SEEN = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +68,6 @@ def durations(offsets: Ints, time: Floats) -> Floats:
     steps[offsets] = np.nan
     before, after = steps[:-1], steps[1:]
     return np.asarray(np.nan_to_num(np.fmin(before, after) + np.fmax(before, after)) / 2)
-
-
-def share_above(floor: Floats, height: Floats) -> Floats:
-    """Return the share of a Gaussian's area where it is above the floor: erf √ln(height / floor)."""
-    depth = np.sqrt(np.log(np.maximum(height / floor, 1)))
-    return np.array(list(map(math.erf, depth.tolist()))).clip(_LEAST_SEEN)
 
 
 def best_of(group: Array, score: Floats) -> Ints:

@@ -3,13 +3,18 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.ui import Select, WebDriverWait
 
+import mixsplit
 from mixsplit_plugin.report import packing, write_report
+from mixsplit_plugin.report.agreement import correlations
+from mixsplit_plugin.report.quantities import variations
 from mixsplit_plugin.report.style import COLOURS
 from tests.browser import chromium, requests
+from tests.chromatograms import label_free_experiment
 from tests.experiments import accepting, mirrors_of, repeated, simulated_search
 
 TITLE = "</script><!--<img src=x.png>&amp;{{{{1}}}} é scan={}"
@@ -71,7 +76,7 @@ def visit(driver):
     requests(driver)
     yield visit
     assert driver.get_log("browser") == []
-    assert [address for address in requests(driver) if address != "data:,"] == opened
+    assert [address for address in requests(driver) if not address.startswith("data:")] == opened
 
 
 def test_counts_agree_with_the_table(visit, report, result):
@@ -82,13 +87,16 @@ def test_counts_agree_with_the_table(visit, report, result):
         "single": (sizes == 1).sum(),
         "mixture": (sizes > 1).sum(),
         "unmatched": 400 - len(sizes),
-        "peptides": frame.peptide.nunique(),
+        "peptides": frame[frame.peptide_q_value <= 0.01].peptide.nunique(),
         "only-mixed": len(set(frame.peptide) - alone),
     }
     assert expected["mixture"] > 100
     assert {name: int(page.one(f"#count-{name}").text) for name in expected} == expected
     assert {cell[0] for cell in page.column("Peptide", "peptides")} <= set(frame.peptide) - alone
-    assert len(page.each("figure svg")) == 6
+    assert len(page.each("#quality figure svg")) == 6
+    assert "TT" in page.each("#details")[0]
+    assert "TT" not in page.each(".tiles + ul")[0]
+    assert "no MS1 scans" in page.each(".tiles + ul")[0]
     assert "--window 2" in re.sub(r"\s+", " ", page.one("#settings").text)
     assert "--enzyme" not in page.one("#settings").text
     assert frame.attrs["library_hash"] in page.one("#settings").text
@@ -165,7 +173,43 @@ def test_users_text_stays_text(visit, report):
     assert page.each("img, td i, td b:not(#settings *), header b") == []
     assert re.fullmatch(PROTEIN.format(r"\d+"), page.column("Proteins")[0][0])
     assert page.driver.title == f"MixSplit: {RUN}"
-    assert page.each("#runs td")[0] == RUN
+    assert page.each("#runs td")[1] == RUN
+
+
+def test_quantities_and_traces(visit, tmp_path):
+    runs, _ = label_free_experiment(tmp_path, PROTEIN)
+    result = mixsplit.search(runs, tmp_path / "library.msp", threads=1)
+    write_report(result, tmp_path / "report.html")
+    page, ions, proteins = visit(tmp_path / "report.html"), *map(result.to_pandas, ("precursors", "proteins"))
+    shown = [float(cell[0] or "nan") for cell in page.column("B1.mzML", "proteins")]
+    assert shown == pytest.approx(proteins["quantity:B1.mzML"].tolist(), rel=0.006, nan_ok=True)
+    transferred = ions[ions.source == "transferred"].groupby("run").size()
+    assert page.each("#runs td:nth-child(8)") == list(map(str, transferred))
+    assert len(page.each("#runs .charts svg")) == 2
+
+    page.one("#proteins-list tbody tr:nth-child(5)").click()
+    assert all(proteins.proteins[4] in cell[0] for cell in page.column("Proteins", "ions"))
+    page.one("#ions-list tbody tr:nth-child(2)").click()
+    peptide = page.column("Peptide", "ions")[1][0]
+    WebDriverWait(page.driver, 30, 0.05).until(lambda _: page.each("#traces-title")[0].startswith(peptide))
+    ours = ions[ions.peptide == peptide]
+    captions = [text.split(", ") for text in page.each("#trace-plots figcaption") if text != "No quantity"]
+    assert [source for _, source in captions] == ours.source.tolist()
+    assert [float(text) for text, _ in captions] == pytest.approx(ours.quantity.tolist(), rel=0.006)
+    script = "readTraces(ions.chosen[0]).then((all) => arguments[0](all.filter(Boolean)))"
+    for trace, ion in zip(page.driver.execute_async_script(script), ours.itertuples(), strict=True):
+        assert np.trapezoid(trace["y"], 60 * np.array(trace["x"])) == pytest.approx(ion.quantity, rel=0.03)
+        assert 60 * np.average(trace["x"], weights=trace["y"]) == pytest.approx(ion.retention_time, abs=1)
+    assert page.each("img, td i, h4 *") == []
+
+
+def test_correlations_are_over_shared_ions():
+    rng = np.random.default_rng(1)
+    amounts = np.exp(rng.normal(10, 1, 60) + rng.normal(0, 0.5, (4, 60))).astype(np.float32)
+    amounts[rng.random(amounts.shape) < 0.3] = amounts[3, 8:] = np.nan
+    frame = pd.DataFrame(amounts.T)
+    assert correlations(amounts) == pytest.approx(np.log(frame).corr(min_periods=10), abs=1e-4, nan_ok=True)
+    assert variations(amounts) == pytest.approx(frame.std(axis=1) / frame.mean(axis=1), abs=1e-4, nan_ok=True)
 
 
 def test_a_large_search_is_cut_and_says_so(visit, result, tmp_path, monkeypatch):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mixsplit.chromatography import elution
-from mixsplit.chromatography.elution import FWHM_IN_SIGMAS, best_of, find_peaks, share_above
+from mixsplit.chromatography.elution import FWHM_IN_SIGMAS, best_of, find_peaks
 
 
 def gaussian(time, apex, area, sigma=2.0):
@@ -27,12 +27,6 @@ def test_smoothing_against_its_formula():
     elution._smooth(np.array([0, 40, 80]), time.ravel(), signal.ravel(), 1.5, smooth)
     weights = np.maximum(1 - ((time[:, :, None] - time[:, None]) / 4.5) ** 2, 0) ** 4
     assert smooth == pytest.approx(((weights * signal[:, None]).sum(axis=2) / weights.sum(axis=2)).ravel())
-
-
-def test_the_share_above_a_floor():
-    signal = gaussian(np.linspace(-20, 20, 100_001), 0, 1)
-    expected = signal[signal > signal.max() / 5].sum() / signal.sum()
-    assert share_above(np.array([1.0]), np.array([5.0])) == pytest.approx([expected], abs=1e-3)
 
 
 def test_the_earlier_row_wins_a_tie():

@@ -77,7 +77,9 @@ def test_transfers_keep_their_error_rate():
     is_present, doubt = rng.random(size) < 0.67, np.where(rng.random(size) < 0.1, 0.3, 1e-4)
     kind = np.where(doubt > 0.1, rng.integers(0, 5, size), 4)
     target, decoy = rng.normal(4.0 * is_present), rng.normal(0, 1, size)
-    candidates = Candidates(np.arange(size), np.maximum(target, decoy), doubt, decoy > target, kind == 0)
+    candidates = Candidates(
+        np.arange(size), np.maximum(target, decoy), -np.log(doubt), decoy > target, kind == 0
+    )
     errors = TransferErrors.of([shelf.put(candidates.slice(at, at + 1000)) for at in range(0, size, 1000)])
     passes = (errors.q_values(candidates) <= 0.01) & (kind != 0)
     assert passes.sum() > 0.8 * is_present.sum()

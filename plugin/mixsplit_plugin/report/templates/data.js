@@ -51,14 +51,14 @@ async function unpack(text) {
     }
     at += 4 * length;
   }
-  let mz = 0;
-  plots.peakMz = plots.peakMzStep.map((step) => (mz += step));
   return plots;
 }
 
 /** Return a spectrum's peaks and its components' ions. Heights are shares of the base peak. */
 async function readMirror({ block, place, components }) {
   const plots = await (block.unpacked ??= unpack(block.plots));
+  let lastMz = 0;
+  plots.peakMz ??= plots.peakMzStep.map((step) => (lastMz += step));
   const height = (stored) => (stored * DATA.heightStep) ** 2;
   const peaks = [];
   for (let i = plots.peakOffsets[place]; i < plots.peakOffsets[place + 1]; i++) {

@@ -1,4 +1,4 @@
-// Joins the tables to the plot.
+// Joins the tables to the plots.
 
 const fixed = (digits) => (value) => (value === null ? "" : value.toFixed(digits));
 const percent = (value) => (value === null ? "" : `${(100 * value).toFixed(value < 0.1 ? 1 : 0)}%`);
@@ -57,19 +57,16 @@ function makeViewer() {
 
 function spectraTable(spectra, show) {
   const each = (text) => (row) => row.components.map((component) => [text(component)]);
-  const column = (title, width, name, text) => {
-    return { title, width, isNumber: !!text, key: (row) => row[name], lines: (row) => [[(text ?? String)(row[name])]] };
-  };
   const ofLater = (title, width, name, text) => {
     const key = ({ components }) => (components[1] ?? components[0])[name];
     return { title, width, isNumber: true, key, lines: each((one) => text(one[name])), hint: "Sorts by the second component" };
   };
   const ofFirst = (title, width, name, lines) => ({ title, width, lines, key: (row) => row.components[0][name] });
   const columns = [
-    ...(DATA.runs.length > 1 ? [column("Run", 11, "run")] : []),
-    { ...column("Spectrum", 15, "id"), lines: (row) => [[briefId(row.id)]] },
-    column("Time (min)", 8, "minutes", fixed(2)),
-    column("m/z", 8, "precursor", fixed(4)),
+    ...(DATA.runs.length > 1 ? [plainColumn("Run", 11, "run")] : []),
+    { ...plainColumn("Spectrum", 15, "id"), lines: (row) => [[briefId(row.id)]] },
+    plainColumn("Time (min)", 8, "minutes", fixed(2)),
+    plainColumn("m/z", 8, "precursor", fixed(4)),
     ofFirst("Peptides", 24, "peptide", (row) => row.components.map((one) => [`${one.peptide}/${one.charge}`, one.colour])),
     ofLater("Alpha", 6, "alpha", alphaText),
     ofLater("Share", 7, "share", percent),
@@ -90,16 +87,13 @@ function spectraTable(spectra, show) {
 }
 
 function peptidesTable(onChoose) {
-  const column = (title, width, number, text) => {
-    return { title, width, isNumber: !!text, key: (row) => row[number], lines: (row) => [[(text ?? String)(row[number])]] };
-  };
   const columns = [
-    column("Peptide", 30, 0),
-    ...(DATA.hasProteins ? [column("Proteins", 26, 1)] : []),
-    column("As first", 9, 2, String),
-    column("As later", 9, 3, String),
-    column("Ion current", 12, 4, (value) => value?.toExponential(2) ?? ""),
-    column("Peptide q-value", 14, 5, qValue),
+    plainColumn("Peptide", 30, 0),
+    ...(DATA.hasProteins ? [plainColumn("Proteins", 26, 1)] : []),
+    plainColumn("As first", 9, 2, String),
+    plainColumn("As later", 9, 3, String),
+    plainColumn("Ion current", 12, 4, scientific),
+    plainColumn("Peptide q-value", 14, 5, qValue),
   ];
   const text = ([peptide, proteins]) => `${peptide} ${withoutModifications(peptide)} ${proteins}`;
   new Table({ name: "peptides", noun: ["peptide", "peptides"], columns, rows: DATA.peptides, text, onChoose }).refresh();
@@ -118,3 +112,6 @@ if (spectra.length) {
     });
   }
 }
+const ions = DATA.traces && ionsTable();
+if (DATA.proteins.length) proteinsTable(([proteins]) => ions?.find(proteins.split(";")[0]));
+drawTimeCurves();

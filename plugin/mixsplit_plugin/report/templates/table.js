@@ -5,11 +5,16 @@ const ROWS_AT_ONCE = 100;
 /** Make an element. Strings among its children are always text, never markup. */
 function element(tag, attributes = {}, ...children) {
   const made = tag.startsWith("svg:")
-    ? document.createElementNS(document.querySelector("#plot svg").namespaceURI, tag.slice(4))
+    ? document.createElementNS(document.querySelector("svg").namespaceURI, tag.slice(4))
     : document.createElement(tag);
   for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
   made.append(...children);
   return made;
+}
+
+/** Return the column of one field of the rows. One with a function for its `text` holds numbers. */
+function plainColumn(title, width, field, text) {
+  return { title, width, isNumber: !!text, key: (row) => row[field], lines: (row) => [[(text ?? String)(row[field])]] };
 }
 
 /**

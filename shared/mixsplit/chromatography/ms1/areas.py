@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mixsplit.chromatography.elution import ElutionPeaks, durations, measure, share_above
+from mixsplit.chromatography.elution import ElutionPeaks, durations, measure
 from mixsplit.chromatography.measuring import Areas, Ions, Sought
 from mixsplit.chromatography.ms1.joint_fit import joint_amounts
 from mixsplit.chromatography.ms1.locating import Located
@@ -16,24 +16,22 @@ _SCANS_AT_ONCE = 256
 
 
 def integrate(surveys: Surveys, ions: Sought, located: Located, accuracy: MassAccuracy) -> Areas:
-    """Return the area of each whole envelope, with the feet that the scans' floor cut off added back."""
-    parts, sums = [], np.zeros((3, len(ions)))
+    """Return the area of each ion's whole envelope, and its m/z as the monoisotopic peaks show it."""
+    parts, (errors, weights) = [], np.zeros((2, len(ions)))
     for rows, traces, amount in _fits(surveys, ions, located, accuracy):
-        ion, weight = np.repeat(rows, np.diff(traces.offsets)), amount * traces.is_own[0]
+        ion, is_seen = np.repeat(rows, np.diff(traces.offsets)), traces.is_own[0]
         parts.append((ion, traces.time, amount))
-        error = weight * np.where(traces.is_own[0], traces.error[0], 0)
-        for total, values in zip(sums, (traces.floor / traces.share.max(axis=0), error, weight), strict=True):
-            total += np.bincount(ion, values, len(ions))
+        errors += np.bincount(ion[is_seen], amount[is_seen] * traces.error[0, is_seen], len(ions))
+        weights += np.bincount(ion[is_seen], amount[is_seen], len(ions))
     ion, time, signal = map(np.concatenate, zip(*parts, strict=True))
     order, counts = np.argsort(ion, kind="stable"), np.bincount(ion, minlength=len(ions))
     time, signal, cuts = time[order], signal[order], offsets_of(counts)
     duration, whole = durations(cuts, time), ElutionPeaks.of(start=cuts[:-1], stop=cuts[1:])
     peaks = measure(whole, time, signal, np.where(duration > 0, duration, surveys.cycle))
-    with np.errstate(invalid="ignore", divide="ignore"):
-        seen, error_ppm = share_above(sums[0] / counts, peaks.height), sums[1] / sums[2]
+    error_ppm = np.divide(errors, weights, out=np.full(len(ions), np.nan), where=weights > 0)
     is_drawn = np.repeat(ions.is_drawn, counts)
     return Areas.of(
-        area=np.where(peaks.area > 0, peaks.area / seen, np.nan),
+        area=np.where(peaks.area > 0, peaks.area, np.nan),
         apex=peaks.apex,
         width=peaks.width,
         observed_mz=ions.mz * (1 + 1e-6 * accuracy.shift) * (1 + 1e-6 * error_ppm),
@@ -43,16 +41,13 @@ def integrate(surveys: Surveys, ions: Sought, located: Located, accuracy: MassAc
     )
 
 
-def explained(
-    surveys: Surveys, ions: Ions, located: Located, accuracy: MassAccuracy
-) -> tuple[Ints, Floats32]:
-    """Return the MS1 peaks that these ions claim, in order, and the intensity that they put into each."""
-    claimed, expected = [], []
+def explained(surveys: Surveys, ions: Ions, located: Located, accuracy: MassAccuracy) -> Floats32:
+    """Return the intensity that these ions put into each MS1 peak of the run."""
+    total = np.zeros(len(surveys.mz), np.float32)
     for _, traces, amount in _fits(surveys, ions, located, accuracy):
-        claimed.append(traces.peak[traces.peak != NO_PEAK])
-        expected.append((amount * traces.share)[traces.peak != NO_PEAK])
-    peaks, number = np.unique(np.concatenate(claimed), return_inverse=True)
-    return peaks, np.bincount(number, np.concatenate(expected)).astype(np.float32)
+        is_claim = traces.peak != NO_PEAK
+        np.add.at(total, traces.peak[is_claim], (amount * traces.share)[is_claim])
+    return total
 
 
 def _fits(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -35,7 +36,7 @@ class Surveys(Table):
     mobility_offsets: Ints = offsets()
     mobility: Floats32 = column("<f4", "mobility_offsets")
 
-    @property
+    @cached_property
     def cycle(self) -> float:
         """The typical time from one scan to the next of its kind, in seconds; 0 if none has a next."""
         order = np.lexsort((self.time, self.lowest_mz.round(-2), np.nan_to_num(self.voltage)))

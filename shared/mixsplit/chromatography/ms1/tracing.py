@@ -63,7 +63,7 @@ def _transfers(
     claims = explained(surveys, sought.take(sure), located.take(sure), conditions.accuracy)
     spread = max(_FEWER_WITNESSES * curve.spread, _LEAST_TIME_SPREAD * conditions.width)
     ions = replace(sought.take(others), time=curve(sought.elsewhere[others]))
-    found, is_decoy = transfer(surveys, ions, Expectation(conditions, spread, *claims))
+    found, is_decoy = transfer(surveys, ions, Expectation(conditions, spread, claims))
     found = replace(found, ion=others[found.ion])
     is_same = (found.start <= located.apex[found.ion]) & (located.apex[found.ion] <= found.end)
     rows = np.flatnonzero(is_decoy | is_same | np.isnan(sought.time[found.ion]))

@@ -15,7 +15,7 @@ from mixsplit.chromatography.ms1.joint_fit import amounts
 from mixsplit.chromatography.ms1.locating import Conditions, batches, decoys_of
 from mixsplit.chromatography.ms1.plausibility import plausibility
 from mixsplit.chromatography.ms1.surveys import Surveys
-from mixsplit.chromatography.ms1.traces import Traces, extract
+from mixsplit.chromatography.ms1.traces import NO_PEAK, Traces, extract
 from mixsplit.runtime.arrays import Bools, Floats, Floats32, Ints
 from mixsplit.runtime.tables import Table, column
 
@@ -25,13 +25,12 @@ _REACH_IN_SPREADS = 4.0
 class Expectation(NamedTuple):
     """What a run's identified ions say about the others.
 
-    ``time_spread`` is that of apexes about the times that other runs predict. ``claimed`` are the
-    MS1 peaks that they explain, in order, and ``explained`` how much of each.
+    ``time_spread`` is that of apexes about the times that other runs predict. ``explained`` is how much of
+    each MS1 peak they account for.
     """
 
     conditions: Conditions
     time_spread: float
-    claimed: Ints
     explained: Floats32
 
 
@@ -73,14 +72,12 @@ def _best_peaks(surveys: Surveys, ions: Ions, expectation: Expectation) -> Trans
         top = traces.peak[0, points[best_of(peak, (traces.height[0] * traces.is_own[0])[points])]]
         start, end = traces.time[peaks.start], traces.time[peaks.stop - 1]
         found = Transfers.of(ion=rows[peaks.trace], score=score, start=start, end=end, top=top)
-        parts.append(found.take(np.flatnonzero(top >= 0)))
+        parts.append(found.take(np.flatnonzero(top != NO_PEAK)))
     return Transfers.concatenate(parts)
 
 
 def _unexplained(traces: Traces, expectation: Expectation) -> Traces:
     """Take the identified ions' signal off. A peak that is mostly theirs is no evidence for another ion."""
-    claimed, explained = np.r_[expectation.claimed, -2], np.r_[expectation.explained, np.float32(0)]
-    place = np.searchsorted(expectation.claimed, traces.peak)
-    theirs = explained[place] * (claimed[place] == traces.peak)
+    theirs = expectation.explained[traces.peak] * (traces.peak != NO_PEAK)
     is_free = theirs < traces.height / 2
     return replace(traces, height=traces.height - theirs * is_free, is_own=traces.is_own & is_free)

@@ -49,7 +49,6 @@ class Identified(Table):
 
     ion: Ints = column("<i8")
     strength: Floats = column("<f8")
-    pep: Floats32 = column("<f4")
     q_value: Floats = column("<f8")
     is_accepted: Bools = column("?")
     is_sure: Bools = column("?")
@@ -73,7 +72,6 @@ def identified(run: RunResult, ions: PeptideIons) -> Identified:
     return Identified.of(
         ion=ion[best],
         strength=strength[best],
-        pep=np.where(np.isnan(confidence.pep[best]), q, confidence.pep[best]),
         q_value=q,
         is_accepted=passes[best],
         is_sure=passes[best] & (q <= fdr),

@@ -35,8 +35,10 @@ def run_factors(areas: Floats32) -> Floats:
 
 def _commonest(ratios: Floats) -> float:
     """Return the centre of the main cluster, by Tukey's biweight. A median follows a one-sided change."""
-    centre = float(np.median(ratios))
-    reach = _REACH_IN_SPREADS * robust_spread(ratios - centre)
-    for _ in range(_ROUNDS if reach else 0):
-        centre = float(np.average(ratios, weights=np.maximum(1 - ((ratios - centre) / reach) ** 2, 0) ** 2))
+    centre, reach = float(np.median(ratios)), np.inf
+    for _ in range(_ROUNDS):
+        offsets = ratios - centre
+        if not (reach := _REACH_IN_SPREADS * robust_spread(offsets[np.abs(offsets) < reach])):
+            break
+        centre = float(np.average(ratios, weights=np.maximum(1 - (offsets / reach) ** 2, 0) ** 2))
     return centre

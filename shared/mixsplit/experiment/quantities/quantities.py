@@ -57,8 +57,8 @@ class MeasuredRun:
 class Quantities:
     """The quantities of an experiment. Matrices have a row for each run, and NaN where there is none.
 
-    ``of_ions`` and ``is_transferred`` have a column for each of the ``accepted`` ions. The former holds
-    areas times the runs' ``factors``.
+    The last three have a column for each of the ``accepted`` ions. ``of_ions`` holds areas times the runs'
+    ``factors``. An ion ``is_firm`` if its own match passes among the run's ions, or if no ion's does.
     """
 
     experiment: Experiment
@@ -68,6 +68,7 @@ class Quantities:
     factors: Floats
     of_ions: Floats32
     is_transferred: Bools
+    is_firm: Bools
 
     def precursors(self, number: int) -> Precursors:
         """Fetch the ions of one run from the disk."""
@@ -81,12 +82,12 @@ class Quantities:
     def of_proteins(self, groups: Ints) -> Floats32:
         """Return the quantities of some protein groups, from their unique and razor peptides.
 
-        One transfer alone does not put a protein in a run: an absent one has a chance for each of its ions.
+        It takes one firm ion or two others to put a protein in a run: an absent one has many chances.
         """
         group = _places(self.experiment.catalogue.groups.of_match[self.ions.entry[self.accepted]], groups)
         quantities = self.of_ions.copy()
-        for ours, is_transferred in zip(quantities, self.is_transferred, strict=True):
-            support = np.bincount(group + 1, np.isfinite(ours) * (2 - is_transferred), len(groups) + 1)
+        for ours, is_firm in zip(quantities, self.is_firm, strict=True):
+            support = np.bincount(group + 1, np.isfinite(ours) * (1 + is_firm), len(groups) + 1)
             ours[support[group + 1] < 2] = np.nan
         return max_lfq(quantities, group, len(groups))
 
@@ -116,12 +117,14 @@ def quantify(experiment: Experiment) -> Quantities:
     ions, own, accepted, runs, shelf = plan.ions, plan.runs, plan.leading.ion, [], Shelf()
     del plan
     areas = np.full((len(own), len(accepted)), np.nan, np.float32)
-    is_transferred = np.zeros(areas.shape, np.bool_)
+    is_transferred, is_firm = np.zeros((2, *areas.shape), np.bool_)
     for number, stored in enumerate(own):
         answer, transfers = answers[number].get(), candidates[number].get()
         q, transfer_q = errors.q_values(transfers), np.full(len(answer.ion), np.nan)
         transfer_q[transfers.row] = np.where(q <= accept_at(experiment.settings), q, np.nan)
-        found = _precursors(stored.get(), answer, transfer_q)
+        found = _precursors(matched := stored.get(), answer, transfer_q)
+        firm = matched.ion[matched.is_sure if matched.is_sure.any() else matched.is_accepted]
+        is_firm[number, np.searchsorted(accepted, firm)] = True
         rows = np.flatnonzero(np.isfinite(found.area))
         columns = np.searchsorted(accepted, found.ion[rows])
         areas[number, columns], is_transferred[number, columns] = found.area[rows], found.is_transferred[rows]
@@ -129,7 +132,7 @@ def quantify(experiment: Experiment) -> Quantities:
         runs.append(MeasuredRun(shelf.put(found), drawn, measured.lack, measured.mass_shift_ppm))
     factors = run_factors(areas)
     areas *= factors[:, None].astype(np.float32)
-    return Quantities(experiment, ions, runs, accepted, factors, areas, is_transferred)
+    return Quantities(experiment, ions, runs, accepted, factors, areas, is_transferred, is_firm)
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,7 +167,7 @@ def _candidates(plan: Plan, ion: Ints, areas: Areas) -> Candidates:
     return Candidates.of(
         row=rows,
         score=areas.transfer_score[rows],
-        doubt=plan.leading.pep[np.searchsorted(plan.leading.ion, ion[rows])],
+        strength=plan.leading.strength[np.searchsorted(plan.leading.ion, ion[rows])],
         is_decoy_transfer=areas.is_decoy_transfer[rows],
         is_decoy=plan.ions.are_decoys(ion[rows]),
     )

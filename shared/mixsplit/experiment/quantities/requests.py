@@ -12,8 +12,8 @@ from mixsplit.experiment.quantities.identified import Identified, PeptideIons, i
 from mixsplit.runtime.arrays import Bools, Ints
 from mixsplit.runtime.shelf import Shelf, Shelved
 
-MOST_DRAWN = 20_000
-"""Traces that are kept for plots, over all runs."""
+MOST_DRAWN = 60_000
+"""Traces that are kept for plots, over all runs: those of an even sample of the ions."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +51,7 @@ class Plan:
                 shelf.put(found.take(np.flatnonzero(found.is_accepted | (experiment.settings.fdr >= 1))))
             )
         leading = best.take(np.flatnonzero(best.is_accepted))
-        is_drawn = np.zeros(len(leading), np.bool_)
-        is_drawn[np.argsort(-leading.strength, kind="stable")[: MOST_DRAWN // len(runs)]] = True
+        is_drawn = np.arange(len(leading)) % (1 + len(leading) * len(runs) // MOST_DRAWN) == 0
         if not experiment.settings.transfer or len(runs) == 1:
             return cls(experiment, ions, runs, leading, is_drawn, None)
         # Each run adds wrong ions of its own, so a transferred ion must pass over the whole experiment too.
