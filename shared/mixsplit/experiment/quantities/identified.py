@@ -7,6 +7,7 @@ import numpy as np
 
 from mixsplit.chromatography.elution import best_of
 from mixsplit.confidence.fdr import q_values
+from mixsplit.confidence.tally import ErrorSum
 from mixsplit.experiment.catalogue import Catalogue
 from mixsplit.experiment.experiment import RunResult, accept_at
 from mixsplit.runtime.arrays import Bools, Floats, Floats32, Ints
@@ -84,6 +85,8 @@ def identified(run: RunResult, ions: PeptideIons) -> Identified:
 
 def ion_q_values(strength: Floats, is_decoy: Bools, is_upstream: Bools) -> Floats:
     """Return q-values among ions. Those of an upstream engine come without their decoys, and get 0."""
-    q = np.zeros(len(strength))
-    q[~is_upstream] = q_values(strength[~is_upstream], is_decoy[~is_upstream])
+    q, errors, ours = np.zeros(len(strength)), ErrorSum(), strength[~is_upstream]
+    targets = strength[~is_upstream & ~is_decoy & np.isfinite(strength)]
+    errors.add(targets, np.exp(-targets))
+    q[~is_upstream] = q_values(ours, is_decoy[~is_upstream], errors.unseen(ours))
     return q

@@ -11,6 +11,8 @@ from typing import Self
 
 import numpy as np
 
+from mixsplit.confidence.fdr import level_q_values
+from mixsplit.confidence.tail import from_above
 from mixsplit.confidence.tally import DECIMALS, Counter, Tally
 from mixsplit.runtime.arrays import Bools, Floats, Ints
 from mixsplit.runtime.shelf import Shelved
@@ -67,5 +69,7 @@ class TransferErrors:
         return cls(ranking, by_rank.tally())
 
     def q_values(self, run: Candidates) -> Floats:
-        """Return the q-values of a run's transfers; 1 for one that lost to its decoy transfer."""
-        return np.where(run.is_decoy_transfer, 1.0, self.ranks.q_values(self.ranking(run)))
+        """Return the q-values of a run's transfers, by ``(D + 1) / T``; 1 for one that lost to its decoy."""
+        steps = np.r_[1.0, level_q_values(from_above(self.ranks.decoys) + 1, self.ranks.targets)]
+        q = steps[np.searchsorted(self.ranks.levels, self.ranking(run), "right")]
+        return np.where(run.is_decoy_transfer, 1.0, q)
