@@ -19,6 +19,7 @@ class Ion(NamedTuple):
     charge: int
     is_decoy: bool
     proteins: tuple[str, ...]
+    unspecific_ends: int
 
 
 def random_proteins(count, length=80, seed=1, letters="AACDEEFGHIKKLLMNPQRRSTVWY"):
@@ -45,7 +46,8 @@ def ions_of(library):
         rows = shard.rows_between(*own)
         entries = shard.entries(rows, prior_intensities())
         peptides = library.alphabet.decode(entries.residue_offsets, entries.residues)
-        ions = map(Ion, peptides, entries.charge.tolist(), entries.is_decoy.tolist(), entries.proteins())
+        charges, are_decoys = entries.charge.tolist(), entries.is_decoy.tolist()
+        ions = map(Ion, peptides, charges, are_decoys, entries.proteins(), entries.unspecific_ends.tolist())
         found |= zip((rows + shard.info.first).tolist(), ions, strict=True)
     return [found[row] for row in sorted(found)]
 

@@ -14,6 +14,8 @@ from mixsplit.runtime.options import Settings, option
 
 DEFAULT_HALF_WINDOW = 1.5
 """Half width in m/z that ``window="auto"`` uses where a file gives no isolation window."""
+SPECIFIC_ENDS = {"full": 2, "semi": 1, "none": 0}
+"""How many of a peptide's ends each specificity wants to be the enzyme's, or the protein's."""
 
 
 def parse_tolerance(text: str) -> Tolerance | None:
@@ -65,6 +67,11 @@ class DigestionSettings(Settings):
 
     enzyme: str = option(
         TRYPSIN, "FASTA: the enzyme, by its name in OpenMS, such as Lys-C.", check=find_enzyme, metavar="NAME"
+    )
+    specificity: str = option(
+        "full",
+        "FASTA: whether the enzyme must have cut both ends of a peptide, one, or none.",
+        choices=tuple(SPECIFIC_ENDS),
     )
     missed_cleavages: int = option(1, "FASTA: most missed cleavages.", minimum=0, maximum=MAX_PEPTIDE_LENGTH)
     fixed_modifications: tuple[str, ...] = option(

@@ -8,8 +8,8 @@ MAX_MZ = 100_000.0
 MAX_INTENSITY = 1e30
 MAX_CHARGE = 100
 MAX_PEPTIDE_LENGTH = 150
-MAX_INDEXED_PEPTIDES = 100_000_000
-"""Modified peptides, decoys included, in the index of a FASTA file."""
+MAX_INDEXED_PEPTIDES = 2_000_000_000
+"""Modified peptides, decoys and repeats included, in the index of a FASTA file."""
 MAX_INDEXED_CHARGE = 8
 MAX_DECOMPRESSED_BYTES = 2**40
 MAX_EXPANSION = 200

@@ -15,7 +15,7 @@ from mixsplit.spectra.spectrum import LibraryEntry, Peaks
 
 MAX_ENTRY_PEAKS = 64
 DECOY_PREFIX = "DECOY_"
-_SEPARATOR = "\n"
+SEPARATOR = "\n"
 
 
 class Fragments(NamedTuple):
@@ -41,6 +41,7 @@ class Entries(Table):
     Peaks come strongest first. ``peak_weight`` is the square root of the intensity, at unit norm, and
     ``peak_ion`` a code of `chemistry.fragments`. ``kept_norm`` is the part of the source spectrum's raw
     norm that these peaks hold. An entry with no residues is a spectrum without a peptide.
+    ``unspecific_ends`` counts the ends of a FASTA file's peptide that the enzyme would not have cut.
     """
 
     precursor_mz: Floats = column("<f8")
@@ -48,6 +49,7 @@ class Entries(Table):
     is_decoy: Bools = column("?")
     kept_norm: Floats32 = column("<f4")
     replicates: Array = column("<u4")
+    unspecific_ends: Array = column("u1")
     retention_time: Floats32 = column("<f4")
     ion_mobility: Floats32 = column("<f4")
     peak_offsets: Ints = offsets()
@@ -77,7 +79,7 @@ class Entries(Table):
         """Return each entry's accessions."""
         text = self.protein_text.tobytes()
         return [
-            tuple(text[start:stop].decode(errors="replace").split(_SEPARATOR)) if stop > start else ()
+            tuple(text[start:stop].decode(errors="replace").split(SEPARATOR)) if stop > start else ()
             for start, stop in pairwise(self.protein_offsets.tolist())
         ]
 
@@ -116,6 +118,6 @@ class Entries(Table):
 
 def protein_columns(proteins: Sequence[Sequence[str]]) -> dict[str, Array]:
     """Return the columns that hold these lists of accessions."""
-    texts = [_SEPARATOR.join(accessions).encode(errors="replace") for accessions in proteins]
+    texts = [SEPARATOR.join(accessions).encode(errors="replace") for accessions in proteins]
     text = np.frombuffer(bytearray(b"".join(texts)), np.uint8)
     return {"protein_offsets": offsets_of([len(text) for text in texts]), "protein_text": text}

@@ -10,7 +10,8 @@ from mixsplit.library.alphabet import Alphabet
 from mixsplit.runtime.paths import StrPath
 
 FORMAT_NAME = "mixsplit-library"
-FORMAT_VERSION = 1
+FORMAT_VERSION = FORMAT_WITH_PARTS = 2
+"""The newest format. Only the index of a FASTA file needs it: libraries of spectra are still written as 1."""
 SPECTRA, PEPTIDES = "spectra", "peptides"
 """The kinds of library: measured spectra, or the index of a FASTA file."""
 SHARD_MARGIN = 6.0
@@ -86,6 +87,7 @@ class Manifest:
     models: dict[str, Any] = field(default_factory=dict)
     margin: float = SHARD_MARGIN
     shards: tuple[ShardInfo, ...] = ()
+    format_version: int = 1
 
     @property
     def space(self) -> SearchSpace:
@@ -94,9 +96,7 @@ class Manifest:
 
     def to_json(self) -> str:
         """Return the text of ``manifest.json``."""
-        return json.dumps(
-            {"format": FORMAT_NAME, "format_version": FORMAT_VERSION, **dataclasses.asdict(self)}
-        )
+        return json.dumps({"format": FORMAT_NAME, **dataclasses.asdict(self)})
 
     @classmethod
     def from_json(cls, text: bytes, path: StrPath) -> Self:

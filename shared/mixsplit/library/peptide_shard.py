@@ -12,15 +12,14 @@ from mixsplit.chemistry.limits import MAX_INDEXED_CHARGE, MAX_PEPTIDE_LENGTH
 from mixsplit.chemistry.peptide import PROTON
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.entries import Entries
-from mixsplit.library.manifest import Manifest, ShardInfo
+from mixsplit.library.manifest import FORMAT_WITH_PARTS, Manifest, ShardInfo
 from mixsplit.library.predict import predicted_entries
 from mixsplit.library.shards import Shard, shard_ranges
 from mixsplit.runtime.arrays import Array, Bools, Floats, Ints
-from mixsplit.runtime.compiled import as_int, lean
 from mixsplit.runtime.tables import Table, column, offsets
 
 _SHARD_SHIFT, _SERIES_SHIFT = 36, 47
-_MAPPED_PARTS = 4
+_MAPPED_PARTS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,48 +38,12 @@ class Peptides(Table):
 
 @dataclass(frozen=True, eq=False)
 class Origins(Table):
-    """The distinct lists of accessions, as `Entries` holds them. Each is a target's or a decoy's."""
+    """Where peptides come from, in the columns that `Entries` has for it. Many peptides share a row."""
 
     is_decoy: Bools = column("?")
+    unspecific_ends: Array = column("u1")
     protein_offsets: Ints = offsets()
     protein_text: Array = column("u1", "protein_offsets")
-
-
-class Ions(NamedTuple):
-    """Peptide ions in rising m/z; of equal ones the lower charge, then the earlier peptide, comes first."""
-
-    precursor_mz: Floats
-    charge: Array
-    peptide: Array
-
-
-def list_ions(peptides: Peptides) -> Ions:
-    """Return the ions that the peptides' ``charges`` list."""
-    count = int(np.bitwise_count(peptides.charges).sum(dtype=np.int64))
-    ions = Ions(np.empty(count), np.empty(count, np.uint8), np.empty(count, np.int32))
-    heads = np.zeros(MAX_INDEXED_CHARGE, np.int64), np.zeros(MAX_INDEXED_CHARGE)
-    _merge_charges(peptides.mass, peptides.charges, *heads, ions)
-    return ions
-
-
-@lean
-def _advance(mass: Floats, charges: Array, bit: int, row: int, rows: Ints, mz: Floats) -> None:
-    while row < len(mass) and not charges[row] >> bit & 1:
-        row += 1
-    rows[bit], mz[bit] = row, mass[row] / (bit + 1) + PROTON if row < len(mass) else np.inf
-
-
-@lean
-def _merge_charges(mass: Floats, charges: Array, rows: Ints, mz: Floats, ions: Ions) -> None:
-    """Merge the charges' lists, each of which is in order. ``rows`` and ``mz`` hold their next ions."""
-    for bit in range(len(rows)):
-        _advance(mass, charges, bit, as_int(0), rows, mz)
-    for ion in range(len(ions.charge)):
-        lowest = 0
-        for bit in range(1, len(rows)):
-            lowest = bit if mz[bit] < mz[lowest] else lowest
-        ions.precursor_mz[ion], ions.charge[ion], ions.peptide[ion] = mz[lowest], lowest + 1, rows[lowest]
-        _advance(mass, charges, lowest, rows[lowest] + 1, rows, mz)
 
 
 class Part(NamedTuple):
@@ -169,7 +132,10 @@ def open_peptides(manifest: Manifest, number: int, arrays: Mapping[str, Array]) 
     """Return the shard that has these arrays; raise ValueError on any that would lead a kernel astray."""
 
     def columns(kind: type[Table], part: int) -> dict[str, Any]:
-        return {name: arrays.get(part_prefix(part) + name) for name, _, _ in kind.layout()}
+        found = {name: arrays.get(part_prefix(part) + name) for name, _, _ in kind.layout()}
+        if kind is Origins and manifest.format_version < FORMAT_WITH_PARTS:
+            found["unspecific_ends"] = np.zeros_like(found["is_decoy"], np.uint8)
+        return found
 
     @lru_cache(_MAPPED_PARTS)
     def mapped(part: int) -> Part:

@@ -72,9 +72,15 @@ class SpectrumShard:
         return self.table.take(rows)
 
 
+def stored_arrays(entries: Entries) -> dict[str, Array]:
+    """Return the columns that a library of spectra stores."""
+    return {name: values for name, values in entries.arrays().items() if name != "unspecific_ends"}
+
+
 def open_spectra(manifest: Manifest, number: int, arrays: Mapping[str, Array]) -> Shard:
     """Return the shard that has these arrays; raise ValueError on any that would lead a kernel astray."""
-    table = Entries.checked(dict(arrays))
+    stored = dict(arrays)
+    table = Entries.checked({**stored, "unspecific_ends": np.zeros_like(stored.get("charge", []), np.uint8)})
     table.check(len(manifest.alphabet))
     return SpectrumShard(manifest.shards[number], table, len(manifest.alphabet))
 

@@ -6,7 +6,9 @@ import json
 import threading
 import zipfile
 import zlib
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from mixsplit.errors import (
@@ -20,7 +22,7 @@ from mixsplit.errors import (
 from mixsplit.formats.outputs import atomic, together
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.container import Container, add_array, add_text, array_in
-from mixsplit.library.manifest import FORMAT_NAME, FORMAT_VERSION, PEPTIDES, SPECTRA, Manifest, ShardInfo
+from mixsplit.library.manifest import FORMAT_NAME, PEPTIDES, SPECTRA, Manifest, ShardInfo
 from mixsplit.library.peptide_shard import open_peptides
 from mixsplit.library.shards import Shard, open_spectra
 from mixsplit.runtime.arrays import Array
@@ -111,7 +113,7 @@ class Library:
         shown = {name: value for name, value in vars(self.manifest).items() if name not in hidden}
         names = {str(m) for residue in self.alphabet.residues for _, m in residue.modifications}
         extra = {"shards": self.shard_count, "modifications": sorted(names)}
-        return {"format_version": FORMAT_VERSION, **shown, **extra}
+        return {"format_version": self.manifest.format_version, **shown, **extra}
 
     def extract(self, folder: StrPath, shards: Iterable[int]) -> None:
         """Write the manifest and some shards to a folder, which is then a library too."""
@@ -205,6 +207,34 @@ def content_hash(description: object, arrays: Iterable[Array]) -> str:
     return digest.hexdigest()[:24]
 
 
+class Writer:
+    """Takes the arrays of a library's shards, in any order, and at last its manifest."""
+
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        self._archive = archive
+        self._checksums: dict[int, dict[str, int]] = defaultdict(dict)
+
+    def add(self, shard: int, arrays: Mapping[str, Array]) -> None:
+        """Write some arrays of one shard."""
+        for name, values in arrays.items():
+            file = f"{name}.npy"
+            self._checksums[shard][file] = add_array(self._archive, f"{shard_folder(shard)}/{file}", values)
+
+    def finish(self, manifest: Manifest, shards: Sequence[ShardInfo]) -> Manifest:
+        """Write the manifest, and return it with its shards and their checksums."""
+        written = (dataclasses.replace(info, checksums=self._checksums[n]) for n, info in enumerate(shards))
+        manifest = dataclasses.replace(manifest, shards=tuple(written))
+        add_text(self._archive, MANIFEST, manifest.to_json())
+        return manifest
+
+
+@contextmanager
+def library_writer(path: StrPath) -> Iterator[Writer]:
+    """Yield the writer of a library file, which appears once the block has succeeded."""
+    with atomic(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
+        yield Writer(archive)
+
+
 def write_library(
     path: StrPath,
     manifest: Manifest,
@@ -212,14 +242,7 @@ def write_library(
     arrays_of: Callable[[ShardInfo], Mapping[str, Array]],
 ) -> Manifest:
     """Write a library file, one shard at a time, and return its manifest."""
-    written = []
-    with atomic(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
+    with library_writer(path) as writer:
         for number, info in enumerate(shards):
-            checksums = {
-                f"{name}.npy": add_array(archive, f"{shard_folder(number)}/{name}.npy", values)
-                for name, values in arrays_of(info).items()
-            }
-            written.append(dataclasses.replace(info, checksums=checksums))
-        manifest = dataclasses.replace(manifest, shards=tuple(written))
-        add_text(archive, MANIFEST, manifest.to_json())
-    return manifest
+            writer.add(number, arrays_of(info))
+        return writer.finish(manifest, shards)

@@ -11,7 +11,7 @@ import mixsplit
 from mixsplit.errors import IncompatibleInputError, InputError, OutputError
 from mixsplit.example import msp_entry, simulate_ion
 from mixsplit.library import container
-from mixsplit.library.shards import SEVERAL_SHARDS, route
+from mixsplit.library.shards import SEVERAL_SHARDS, route, stored_arrays
 from mixsplit.library.store import open_library
 
 
@@ -64,7 +64,7 @@ def test_a_window_goes_to_a_shard_that_holds_all_of_it(built):
 
 
 def test_shards_are_mapped_and_not_copied(built):
-    for values in open_library(built).shard(1).table.arrays().values():
+    for values in stored_arrays(open_library(built).shard(1).table).values():
         assert not values.flags.owndata
         assert values.ctypes.data % 64 == 0
 

@@ -12,12 +12,16 @@ from mixsplit.chemistry.peptide import WATER
 from mixsplit.chemistry.stacking import residue_forms
 from mixsplit.errors import SettingsError
 from mixsplit.library.alphabet import LETTERS, Alphabet
-from mixsplit.library.fasta.digestion import ENDS_PROTEIN, STARTS_PROTEIN, Stretches, check_size, letters_of
+from mixsplit.library.fasta.cleavage import ENDS_PROTEIN, STARTS_PROTEIN, Stretches, letters_of
 from mixsplit.runtime.arrays import Array, Floats, Ints, offsets_of
 from mixsplit.runtime.compiled import as_int, lean
 from mixsplit.runtime.tables import take_ragged
 
 MAX_RESIDUE_KINDS = 256
+FEWER_PEPTIDES = (
+    "use fewer proteins, missed cleavages or variable modifications, or a narrower range of lengths"
+)
+_MOST_AT_ONCE = 50_000_000
 INSIDE, FIRST, FIRST_OF_PROTEIN, LAST, LAST_OF_PROTEIN = _PLACES = range(5)
 _TERMINI = {INSIDE: "", FIRST: "N", FIRST_OF_PROTEIN: "N", LAST: "C", LAST_OF_PROTEIN: "C"}
 _MICRO = 1e6
@@ -73,15 +77,24 @@ def residue_choices(
     return choices
 
 
+def count_forms(peptides: Stretches, choices: Choices, most: int) -> Ints:
+    """Return how many forms of each peptide have at most ``most`` variable modifications."""
+    room, counts = np.zeros((2, MAX_PEPTIDE_LENGTH), np.int64), np.zeros(len(peptides.start), np.int64)
+    _count_forms(peptides, choices, most, room, np.zeros(most + 1), counts)
+    return counts
+
+
 def modified_forms(peptides: Stretches, choices: Choices, most: int, masses: Floats, seed: int) -> Forms:
     """Return every form with at most ``most`` variable modifications, in rising mass to 1e-6 Da.
 
     Tied scores go to the earlier row, so equal masses, as of a target and its decoy, are in random order.
     """
-    room = np.zeros((2, MAX_PEPTIDE_LENGTH), np.int64)
-    counts = np.zeros(len(peptides.start), np.int64)
-    _count_forms(peptides, choices, most, room, np.zeros(most + 1), counts)
-    check_size(int(counts.sum()))
+    room, counts = np.zeros((2, MAX_PEPTIDE_LENGTH), np.int64), count_forms(peptides, choices, most)
+    if counts.sum() > _MOST_AT_ONCE:
+        cause = (
+            f"these settings give over {_MOST_AT_ONCE:,} forms of a few peptides, more than an index can hold"
+        )
+        raise SettingsError(f"{cause}; {FEWER_PEPTIDES}")
     peptide = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
     offsets = offsets_of(peptides.length[peptide])
     forms = Forms(offsets, np.empty(offsets[-1], np.uint8), np.empty(len(peptide)), peptide)

@@ -1,33 +1,93 @@
-"""Building a FASTA index: digest, add decoys and modifications, choose charges, store."""
+"""Building a FASTA index, one range of mass at a time: digest, add decoys and modifications, store."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from mixsplit.chemistry.peptide import PROTON
 from mixsplit.errors import EmptyInputError
-from mixsplit.library.alphabet import Alphabet
-from mixsplit.library.entries import DECOY_PREFIX, protein_columns
-from mixsplit.library.fasta.digestion import Digest, digest
-from mixsplit.library.fasta.forms import Forms, modified_forms, residue_choices
+from mixsplit.library.alphabet import LETTERS, Alphabet
+from mixsplit.library.fasta.cleavage import Occurrences, Stretches, cleavage_of, occurrences
+from mixsplit.library.fasta.cutting import ion_mz, ions_below, part_between, shard_edges
+from mixsplit.library.fasta.digestion import digest
+from mixsplit.library.fasta.forms import INSIDE, Choices, Forms, modified_forms, residue_choices
+from mixsplit.library.fasta.origins import Names, names_of, origins_of
+from mixsplit.library.fasta.planning import Plan, check_room, plan_index
 from mixsplit.library.fasta.proteome import I_AS_L, Proteome, read_proteome
 from mixsplit.library.intensities import IS_BASIC
-from mixsplit.library.manifest import PEPTIDES, Manifest, ShardInfo
-from mixsplit.library.peptide_shard import Ions, Origins, Peptides, list_ions
-from mixsplit.library.shards import cut_shards
-from mixsplit.library.store import Library, content_hash, write_library
-from mixsplit.runtime.arrays import Array, Ints
+from mixsplit.library.manifest import FORMAT_WITH_PARTS, PEPTIDES, Manifest, ShardInfo
+from mixsplit.library.peptide_shard import Part, Peptides, part_prefix
+from mixsplit.library.store import Library, content_hash, library_writer
+from mixsplit.runtime.arrays import Array, Floats, Ints
 from mixsplit.runtime.compiled import lean
 from mixsplit.runtime.paths import StrPath
 from mixsplit.runtime.progress import Progress
 from mixsplit.runtime.skips import Skips
-from mixsplit.runtime.tables import take_ragged
 from mixsplit.settings import LibrarySettings, parse_rules
 from mixsplit.version import __version__
 
 LOWEST_MZ = 200.0
 _RESIDUES_PER_EXTRA_PROTON = 20
+
+
+@dataclass(eq=False)
+class _Totals:
+    """What the manifest says of all parts. ``sequences`` and ``ions`` count targets, then decoys."""
+
+    residues: Ints
+    sequences: Ints = field(default_factory=lambda: np.zeros(2, np.int64))
+    ions: Floats = field(default_factory=lambda: np.zeros(2))
+    mz_range: tuple[float, float] = (np.inf, -np.inf)
+    ambiguous: int = 0
+    hashes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class _Recipe:
+    """How occurrences become a part. Letters that ``fold`` maps to one count as equal."""
+
+    proteome: Proteome
+    names: Names
+    settings: LibrarySettings
+    alphabet: Alphabet
+    choices: Choices
+    fold: Array
+
+    def part(self, found: Occurrences, totals: _Totals) -> Part:
+        """Return the distinct peptides among some occurrences, in all their forms and with decoys."""
+        distinct = digest(found, self.proteome, self.fold, self.settings.seed)
+        origins, origin = origins_of(distinct, self.names)
+        forms, charges = self.forms(
+            distinct.peptides, self.settings.max_variable_modifications, totals.residues
+        )
+        peptides = Peptides(forms.mass, charges, origin[forms.peptide], forms.offsets, forms.residues)
+        mz = ion_mz(forms.mass, charges)
+        totals.sequences += np.bincount(distinct.is_decoy, minlength=2)
+        totals.ions += np.bincount(origins.is_decoy[peptides.origin], np.bitwise_count(charges), 2)
+        totals.mz_range = mz.min(initial=totals.mz_range[0]), mz.max(initial=totals.mz_range[1])
+        totals.ambiguous += found.ambiguous
+        totals.hashes.append(content_hash("", [*peptides.arrays().values(), *origins.arrays().values()]))
+        return Part(peptides, origins)
+
+    def forms(self, peptides: Stretches, most: int, residue_counts: Ints) -> tuple[Forms, Array]:
+        """Return the forms with at most so many variable modifications, and their charges; count residues."""
+        settings, is_basic = self.settings, IS_BASIC[self.alphabet.letters]
+        forms = modified_forms(peptides, self.choices, most, self.alphabet.masses, settings.seed)
+        charges = np.zeros(len(forms.mass), np.uint8)
+        _choose_charges(forms, is_basic, settings.min_charge, settings.max_charge, charges, residue_counts)
+        return forms, charges
+
+    def edges(self, plan: Plan) -> tuple[Floats, float]:
+        """Return the `shard_edges`, and about how many shards a peptide is in."""
+        if self.settings.shards == 1:
+            return shard_edges(np.empty(0), 1), 1.0
+        forms, charges = self.forms(plan.sample, 0, np.zeros(len(self.alphabet.residues), np.int64))
+        mz = np.sort(ion_mz(forms.mass, charges))
+        edges = shard_edges(mz, self.settings.shards)
+        held = np.diff(np.searchsorted(mz, edges[:, [0, -1]])).sum()
+        return edges, min(held / max(len(charges), 1), self.settings.shards)
 
 
 def build_index(
@@ -37,84 +97,71 @@ def build_index(
     fixed, variable = parse_rules(settings.fixed_modifications), parse_rules(settings.variable_modifications)
     alphabet, skips = Alphabet(), Skips()
     choices = residue_choices(fixed, variable, alphabet)
-    progress("Digesting proteins", 0, None)
+    progress("Reading proteins", 0, None)
     proteome = read_proteome(fasta, skips)
     # A label on one of the two is what tells I from L.
     tells_apart = any(("I" in rule.residues) != ("L" in rule.residues) for rule in (*fixed, *variable))
-    found = digest(
-        proteome, settings, np.arange(256, dtype=np.uint8) if tells_apart else I_AS_L, settings.seed
-    )
-    origins, origin = _origins(proteome, found)
+    fold = np.arange(256, dtype=np.uint8) if tells_apart else I_AS_L
+    recipe = _Recipe(proteome, names_of(proteome), settings, alphabet, choices, fold)
 
-    progress("Listing peptides", 0, None)
-    most = settings.max_variable_modifications
-    forms = modified_forms(found.peptides, choices, most, alphabet.masses, settings.seed)
-    charges, residue_counts = np.zeros(len(forms.mass), np.uint8), np.zeros(len(alphabet.residues), np.int64)
-    is_basic = IS_BASIC[alphabet.letters]
-    _choose_charges(forms, is_basic, settings.min_charge, settings.max_charge, charges, residue_counts)
-    peptides = Peptides(forms.mass, charges, origin[forms.peptide], forms.offsets, forms.residues)
-    ions = list_ions(peptides)
-    decoys = int(np.bitwise_count(charges[origins.is_decoy[peptides.origin]]).sum(dtype=np.int64))
-    if decoys == len(ions.charge):
-        lengths = f"{settings.min_length} to {settings.max_length} residues"
-        raise EmptyInputError(fasta[0], f"gives no target peptide of {lengths} with {settings.enzyme}")
+    letter_masses, letters = np.zeros(256), list(LETTERS.encode())
+    letter_masses[letters] = alphabet.masses[choices.residue[INSIDE, letters, 0]]
+    cleavage = cleavage_of(proteome, settings, letter_masses)
+    plan = plan_index(cleavage, proteome.needs_decoy, choices, settings.max_variable_modifications)
+    edges, copies = recipe.edges(plan)
+    check_room(plan, copies, Path(output).parent)
 
-    manifest = Manifest(
+    totals, rows = _Totals(np.zeros(len(alphabet.residues), np.int64)), np.zeros(edges.shape, np.int64)
+    with library_writer(output) as writer:
+        for number, (masses, expected) in enumerate(zip(plan.ranges, plan.expected, strict=True)):
+            progress("Digesting proteins, by ranges of mass", number, len(plan.ranges))
+            part = recipe.part(occurrences(cleavage, masses, expected), totals)
+            rows += ions_below(part.peptides, edges)
+            for shard, (low, *_, high) in enumerate(edges):
+                for table in part_between(part, low, high):
+                    writer.add(
+                        shard, {part_prefix(number) + name: one for name, one in table.arrays().items()}
+                    )
+        if not totals.ions[0]:
+            lengths = f"{settings.min_length} to {settings.max_length} residues"
+            raise EmptyInputError(fasta[0], f"gives no target peptide of {lengths} with {settings.enzyme}")
+        lows = [float(totals.mz_range[0]), *edges[1:, 1].tolist()]
+        shards = [ShardInfo(low, *ours.tolist()) for low, ours in zip(lows, rows, strict=True)]
+        manifest = writer.finish(_manifest(recipe, totals, fasta, skips), shards)
+    return Library(Path(output), manifest)
+
+
+def _manifest(recipe: _Recipe, totals: _Totals, fasta: Sequence[Path], skips: Skips) -> Manifest:
+    proteome, settings, alphabet = recipe.proteome, recipe.settings, recipe.alphabet.to_json()
+    return Manifest(
+        format_version=FORMAT_WITH_PARTS,
         kind=PEPTIDES,
-        hash=content_hash(alphabet.to_json(), [*peptides.arrays().values(), *origins.arrays().values()]),
+        hash=content_hash([alphabet, totals.hashes], []),
         entries_read=len(set(proteome.accessions)),
         entries_skipped=skips.total,
-        skipped=[*skips.lines(), *_remarks(proteome, found)],
-        targets=len(ions.charge) - decoys,
-        decoys=decoys,
-        alphabet=alphabet.to_json(),
-        residue_counts=residue_counts.tolist(),
-        mz_range=ions.precursor_mz[[0, -1]].tolist(),
+        skipped=[*skips.lines(), *_remarks(proteome, totals.ambiguous)],
+        targets=int(totals.ions[0]),
+        decoys=int(totals.ions[1]),
+        alphabet=alphabet,
+        residue_counts=totals.residues.tolist(),
+        mz_range=list(map(float, totals.mz_range)),
         sources=[path.name for path in fasta],
         settings={"seed": settings.seed, "shards": settings.shards, **settings.digestion()},
         built_by=__version__,
         details={
             "target_proteins": proteome.records(~proteome.is_decoy),
             "decoy_proteins": proteome.records(proteome.is_decoy),
-            "target_sequences": int((~found.is_decoy).sum()),
-            "decoy_sequences": int(found.is_decoy.sum()),
+            "target_sequences": int(totals.sequences[0]),
+            "decoy_sequences": int(totals.sequences[1]),
         },
     )
-    progress("Writing the index", 0, None)
-    shards = cut_shards(ions.precursor_mz, settings.shards)
-    manifest = write_library(
-        output, manifest, shards, lambda info: {**_part(peptides, ions, info).arrays(), **origins.arrays()}
-    )
-    return Library(Path(output), manifest)
 
 
-def _remarks(proteome: Proteome, found: Digest) -> Iterator[str]:
+def _remarks(proteome: Proteome, ambiguous: int) -> Iterator[str]:
     if proteome.is_decoy.any() and (lacking := proteome.records(proteome.needs_decoy)):
         yield f"proteins given new decoys, as their file's own are too few: {lacking:,}"
-    if found.ambiguous:
-        yield f"peptides left out for an ambiguous residue (B, J, X, Z): {found.ambiguous:,}"
-
-
-def _origins(proteome: Proteome, found: Digest) -> tuple[Origins, Array]:
-    """Return the distinct lists of accessions, and the list of each peptide."""
-    pairs = np.sort(found.found.astype(np.int64) << 32 | found.found_in)
-    pairs = pairs[np.diff(pairs, prepend=-1) != 0]
-    bounds = np.flatnonzero(np.diff(pairs >> 32, prepend=-1, append=-1))
-    proteins = pairs & 2**32 - 1
-    origin = proteins[bounds[:-1]].astype(np.uint32)
-    numbers: dict[tuple[int, ...], int] = {(protein,): protein for protein in range(len(proteome.accessions))}
-    shared = np.flatnonzero(np.diff(bounds) > 1)
-    for peptide, start, stop in zip(
-        shared.tolist(), bounds[shared].tolist(), bounds[shared + 1].tolist(), strict=True
-    ):
-        origin[peptide] = numbers.setdefault(tuple(proteins[start:stop].tolist()), len(numbers))
-    lists = [list(dict.fromkeys(proteome.accessions[protein] for protein in members)) for members in numbers]
-    is_decoy = proteome.is_decoy[[members[0] for members in numbers]]
-    if len(found.targets):
-        is_decoy = np.r_[is_decoy, np.ones(len(lists), np.bool_)]
-        origin = np.r_[origin, origin[found.targets] + len(lists)]
-        lists += [[DECOY_PREFIX + name for name in names] for names in lists]
-    return Origins.of(is_decoy=is_decoy, **protein_columns(lists)), origin
+    if ambiguous:
+        yield f"peptides left out for an ambiguous residue (B, J, X, Z): {ambiguous:,}"
 
 
 @lean
@@ -134,15 +181,3 @@ def _choose_charges(
         for charge in range(lowest, min(max(protons, lowest), highest) + 1):
             if mass / charge + PROTON >= LOWEST_MZ:
                 charges[form] |= 1 << charge - 1
-
-
-def _part(peptides: Peptides, ions: Ions, info: ShardInfo) -> Peptides:
-    """Return the peptides that have an ion in a shard, listing only those ions."""
-    if info.stop - info.first == len(ions.charge):
-        return peptides
-    ours = slice(info.first, info.stop)
-    charges = np.zeros(len(peptides), np.uint8)
-    np.add.at(charges, ions.peptide[ours], np.uint8(1) << ions.charge[ours] - 1)
-    rows = np.flatnonzero(charges)
-    sequences = take_ragged(peptides.residue_offsets, peptides.residues, rows)
-    return Peptides(peptides.mass[rows], charges[rows], peptides.origin[rows], *sequences)

@@ -1,5 +1,7 @@
 """The sweep against a full scan, and the intensity model against a planted one."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 
@@ -12,6 +14,7 @@ from mixsplit.engine.mixture.precursors import envelope_cosine, envelope_odds, s
 from mixsplit.engine.mixture.rough_weights import rough_weights
 from mixsplit.engine.mixture.sweep import LAST_B, LAST_Y
 from mixsplit.library.alphabet import Alphabet
+from mixsplit.library.fasta import planning
 from mixsplit.library.intensities import learn_intensities, prior_intensities
 from mixsplit.run.loading import spectra_table
 from mixsplit.run.upstream_peptides import UpstreamPeptide, predicted_upstream
@@ -26,7 +29,8 @@ MODEL = prior_intensities() * np.random.default_rng(1).uniform(0.9, 1.1, len(pri
 @pytest.fixture(scope="module")
 def indexes(tmp_path_factory):
     folder, proteins = tmp_path_factory.mktemp("index"), random_proteins(40)
-    return [make_index(folder, proteins, max_length=16, shards=count) for count in (1, 5)]
+    with patch.object(planning, "PART_PEPTIDES", 500):
+        return [make_index(folder, proteins, max_length=16, shards=count) for count in (1, 5)]
 
 
 def spectra_of(shard, half_width, count):
