@@ -175,7 +175,7 @@ def prepared(given, cluster_in=Cluster):
     """Yield the experiment on a Redis of its own, with a journal of its own."""
     with tempfile.TemporaryDirectory() as folder, cluster_in(folder) as cluster:
         Path(folder, "kernels").symlink_to(cache_folder("kernels"))
-        os.environ["MIXSPLIT_CACHE"] = folder
+        os.environ.update(MIXSPLIT_CACHE=folder, MIXSPLIT_PREPARE="false")
         yield Experiment(given.experiment, given.names, cluster)
 
 

@@ -56,8 +56,9 @@ def redis_server():
 
 
 def _prepare_child():
-    # A shell ignores SIGINT in its background jobs, and their children would inherit that.
+    # A shell ignores SIGINT in its background jobs, and nohup SIGHUP; their children would inherit that.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
     set_pdeathsig("SIGKILL")
 
 

@@ -11,7 +11,7 @@ from mixsplit.runtime.tasks import Task
 from mixsplit_services import WorkerPool
 from mixsplit_services.client import dispatcher, watch
 from mixsplit_services.presence import Card, Presence
-from mixsplit_services.queues import ANY, Queue
+from mixsplit_services.queues import ANY, Queue, shard_queues, whole_queue
 from tests.cluster import wait_for
 from tests.services import toy
 
@@ -50,7 +50,7 @@ def test_workers_join_share_the_load_and_leave(cluster, tmp_path):
         await_start(tmp_path, 0)
         second = start_worker(cluster)
         await_start(tmp_path, 1)
-        first.signal(signal.SIGTERM)
+        first.signal(signal.SIGHUP)
         wait_for(lambda: not cluster.card(first), "the worker to take its card down")
         (tmp_path / "gate").touch()
         assert values.result() == list(range(12))
@@ -125,9 +125,9 @@ def test_what_a_killed_client_leaves_expires_or_is_swept_by_the_next(cluster, tm
 
 
 @contextmanager
-def pretending(cluster, queue):
+def pretending(cluster, *queues, threads=1):
     """Put up the card of a worker that takes no tickets."""
-    card = Card("pretender", 1, (queue,))
+    card = Card(f"pretender-{len(queues)}", threads, queues)
     card.post(cluster.client)
     presence = Presence(cluster.client, card.key)
     presence.renew()
@@ -142,6 +142,18 @@ def test_a_worker_of_another_version_does_not_count(cluster):
         WorkerPool(cluster.url) as pool,
     ):
         pool.check()
+
+
+@pytest.mark.parametrize(("others", "at_once"), [(2, 2), (3, 0)])
+def test_whole_runs_are_not_sent_if_that_would_leave_most_threads_idle(cluster, others, at_once):
+    library = toy.Library()
+    shards = shard_queues(library)
+    with (
+        pretending(cluster, ANY, *shards, whole_queue(library), threads=2),
+        pretending(cluster, ANY, shards[0], threads=others),
+        WorkerPool(cluster.url) as pool,
+    ):
+        assert pool.whole_tasks(library) == at_once
 
 
 def test_workers_that_take_nothing_are_not_awaited_for_ever(cluster):

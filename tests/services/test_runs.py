@@ -16,7 +16,9 @@ from mixsplit.runtime.tasks import Task, TaskFile, raise_fault
 from mixsplit_services import WorkerPool
 from mixsplit_services.broker import Broker
 from mixsplit_services.client import orders, watch
+from mixsplit_services.mailbox import Mailbox
 from mixsplit_services.status import await_status, read_status
+from mixsplit_services.wire import unpack_reply
 from tests.cluster import PASSWORD, Cluster, wait_for
 from tests.services import toy
 
@@ -96,6 +98,21 @@ def test_a_file_that_changes_on_the_client_is_named(pool, tmp_path, content):
     with pytest.raises((InputError, ExecutionError), match=r"changed\.mgf:? has changed since the search"):
         list(pool.map([Task("toy", {}, file=file)]))
     pool.__exit__(None, None, None)
+
+
+@pytest.mark.parametrize("kind", ["send-file", "part"])
+@pytest.mark.parametrize("copies", [0, 2], ids=["lost", "doubled"])
+def test_a_broken_connection_may_lose_or_double_a_piece(pool, tmp_path, monkeypatch, kind, copies):
+    take, fates = Mailbox.take, [copies]
+
+    def take_badly(mailbox, wait):
+        for reply in take(mailbox, wait):
+            yield from [reply] * (fates.pop() if fates and unpack_reply(reply).kind == kind else 1)
+
+    monkeypatch.setattr(Mailbox, "take", take_badly)
+    file, value = file_at(tmp_path / "run.mgf", 5 * MIB), random.Random(0).randbytes(5 * MIB)
+    (result,) = pool.map([Task("toy", {"value": value}, file=file)])
+    assert (result["value"] == value, result["content"], fates) == (True, file.fingerprint, [])
 
 
 def test_a_large_file_has_a_long_deadline(cluster, tmp_path, monkeypatch):

@@ -103,9 +103,11 @@ def main():
     if given.words[0] == "worker":
         import billiard
 
+        from mixsplit_services.worker import exchange
         from mixsplit_services.worker.serving import serve
         from mixsplit_services.worker.task_files import DataFolder
 
+        exchange.ASK_AGAIN_SECONDS = 1
         if given.spawn:
             billiard.set_start_method("spawn", force=True)
         if given.stillborn:
