@@ -22,13 +22,12 @@ SHARD_MARGIN = 6.0
 class SearchSpace:
     """What a search must know of a kind of library; the rest is behind its `shards.Shard`.
 
-    ``label`` and ``advice`` are for messages, and ``breadth`` multiplies the number of candidates.
+    ``label`` and ``advice`` are for messages.
     A decoy that is not its target reversed has to be paired with it by a shard.
     """
 
     label: str
     advice: str
-    breadth: int = 1
     is_digested: bool = False
     is_predicted: bool = False
     reverses_decoys: bool = False

@@ -54,11 +54,6 @@ class Library:
         return len(self.manifest.shards)
 
     @property
-    def is_unpacked(self) -> bool:
-        """Whether its shards grow in memory when they are opened."""
-        return self.manifest.space.is_predicted
-
-    @property
     def alphabet(self) -> Alphabet:
         """A copy of its alphabet."""
         return Alphabet.from_json(self.manifest.alphabet)

@@ -9,7 +9,7 @@ import numpy as np
 from mixsplit.chemistry.fragments import RESIDUE_FREQUENCIES
 from mixsplit.engine.findings import Findings
 from mixsplit.engine.ion_model import prior_model
-from mixsplit.engine.parameters import MAX_CANDIDATES, Parameters
+from mixsplit.engine.parameters import Parameters
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.entries import Entries, protein_columns
 from mixsplit.library.store import Library
@@ -79,7 +79,7 @@ class Searcher:
             accuracy=accuracy_of(COARSE_PROBE),
             precursor_spread=0.0,
             intensity_spread=0.7,
-            candidates=min(settings.candidates * manifest.space.breadth, MAX_CANDIDATES),
+            candidates=settings.candidates,
             max_peptides=settings.max_peptides,
             mixgf=settings.mixgf,
             ion_model=prior_model(),

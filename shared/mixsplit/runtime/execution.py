@@ -51,8 +51,8 @@ class LocalExecutor:
                 library.shard(number)
 
     def whole_tasks(self, library: Sharded) -> int:
-        """Return the number of threads, or 0 if each process would need its own copy of the library."""
-        return 0 if library.is_unpacked else self.threads or available_threads()
+        """Return the number of threads: their processes share the mapped library."""
+        return self.threads or available_threads()
 
     def map(self, tasks: Iterable[Task], library: Sharded | None = None, ahead: int = 0) -> Iterator[Message]:
         """Yield each task's result in order."""

@@ -56,10 +56,6 @@ class Sharded(Protocol):
     def shard_count(self) -> int:
         """The number of shards."""
 
-    @property
-    def is_unpacked(self) -> bool:
-        """Whether its shards grow in memory when they are opened, so that processes cannot share them."""
-
     def shard(self, number: int) -> Any:
         """Map one shard."""
 

@@ -13,7 +13,7 @@ from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.decoys import ENOUGH_DECOYS, decoy_entries, shuffle_residues
 from mixsplit.library.entries import Entries
 from mixsplit.library.manifest import SPECTRA, Manifest
-from mixsplit.library.shards import cut_shards
+from mixsplit.library.shards import cut_shards, stored_arrays
 from mixsplit.library.spectral.annotate import annotation
 from mixsplit.library.spectral.consensus import ion_keys, merge_replicates
 from mixsplit.library.store import Library, content_hash, write_library
@@ -59,7 +59,7 @@ def build_spectral_library(
     is_peptide = entries.lengths > 0
     manifest = Manifest(
         kind=SPECTRA,
-        hash=content_hash(alphabet.to_json(), entries.arrays().values()),
+        hash=content_hash(alphabet.to_json(), stored_arrays(entries).values()),
         entries_read=len(read),
         entries_skipped=skips.total,
         skipped=skips.lines(),
@@ -81,7 +81,9 @@ def build_spectral_library(
         },
     )
     shards = cut_shards(entries.precursor_mz, settings.shards)
-    manifest = write_library(output, manifest, shards, lambda s: entries.slice(s.first, s.stop).arrays())
+    manifest = write_library(
+        output, manifest, shards, lambda s: stored_arrays(entries.slice(s.first, s.stop))
+    )
     return Library(Path(output), manifest)
 
 
