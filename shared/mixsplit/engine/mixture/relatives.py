@@ -36,7 +36,8 @@ def describe_relatives(
         residue, charged = weigh_without_parts(query, residual, floor, candidate, sites.steps)
         component["changed_residue"], component["changed_charge"] = residue - evidence, charged - evidence
         component["shifted_series"] = _shifted_series(query, residual, candidate, sites, owners)
-        component["unlisted_ions"] = _unlisted_share(query, residual, sites.prefixes, candidate.partners)
+        partners = candidate.partners[: len(candidate.mz)]
+        component["unlisted_ions"] = _unlisted_share(query, residual, sites.prefixes, partners)
 
 
 @lean
