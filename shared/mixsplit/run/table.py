@@ -21,6 +21,7 @@ class RunTable:
     ``entry`` is each one's row in ``entries``, which are distinct, have no peaks, and rise by ``keys``.
     ``given_q`` is its q-value upstream, or NaN. ``calibrations`` has one for each of the run's analysers.
     ``survey_mz`` is each component's monoisotopic peak in the MS1 scan, or NaN.
+    If upstream peptides changed anything, ``unaided`` is the table of the search without them.
     """
 
     contents: Contents
@@ -31,6 +32,7 @@ class RunTable:
     entries: Entries
     keys: Array
     survey_mz: Floats
+    unaided: "RunTable | None" = None
 
     @property
     def labels(self) -> Labels:
