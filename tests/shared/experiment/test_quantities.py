@@ -6,15 +6,17 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 
 import mixsplit
 from mixsplit.experiment.quantities import ms1
 from mixsplit.formats.runs.design import Sample
 from mixsplit.results.msstats import msstats_parts
 from mixsplit.runtime.execution import LocalExecutor
+from mixsplit_plugin.cli import cli
 from tests.chromatograms import label_free_experiment
 from tests.experiments import accepting, simulated_search
-from tests.support import read_tsv
+from tests.support import read_tsv, run
 
 
 @pytest.fixture(scope="module")
@@ -87,7 +89,7 @@ def test_nothing_is_traced_unless_an_output_needs_it(searched, tmp_path, monkeyp
 
 
 def test_a_search_that_accepts_nothing(searched):
-    result = accepting(searched[0], lambda run: run.place < 0)
+    result = accepting(searched[0], lambda one: one.place < 0)
     for table in "precursors", "peptides", "proteins":
         assert result.to_pandas(table).empty
 
@@ -125,3 +127,20 @@ def test_msstats_has_the_precursors_with_their_samples(searched, fractions):
     assert (both.ProteinName == both.proteins).all()
     assert (both.Condition == both.run.str[0]).all()
     assert ("Fraction" in table) == (2 in fractions)
+
+
+def test_the_command_writes_msstats_and_refuses_a_bad_design_at_once(searched, tmp_path):
+    runs, design, output = searched[0]._experiment.paths[1:3], tmp_path / "sdrf.tsv", tmp_path / "msstats.csv"
+    words = ["search", *runs, "--library", runs[0].with_name("library.msp"), "--threads", "1"]
+    words = list(map(str, [*words, "--design", design, "--msstats", output]))
+    rows = [
+        "source name\tcomment[data file]\tfactor value[dose]",
+        'one\tA2.raw\t"1,5 mg"',
+        "two\tB1.raw\tnone",
+    ]
+    design.write_text("\n".join(rows[:2]))
+    assert "has no row for the run B1.mzML" in run("mixsplit", *words, check=False).stderr
+    design.write_text("\n".join(rows))
+    assert CliRunner().invoke(cli, words).exit_code == 0
+    samples = pd.read_csv(output)[["Run", "Condition", "BioReplicate"]].drop_duplicates()
+    assert samples.to_numpy().tolist() == [["A2.mzML", "1,5 mg", "one"], ["B1.mzML", "none", "two"]]

@@ -15,6 +15,7 @@ _SDRF_FILE, _OPENMS_FILE = "comment[data file]", "Spectra_Filepath"
 _ENDINGS = re.compile(r"(\.(mzml|mzxml|mgf|ms2|raw|wiff|d|gz|zip|tar))+$", re.IGNORECASE)
 _LABEL_FREE = re.compile(r"label.free|MS:1002038", re.IGNORECASE)
 _ONLY_LABEL_FREE = "MixSplit's quantities are label-free, with one sample in each run"
+_NO_VALUE = ("", "na", "n/a", "not available", "not applicable")
 log = logging.getLogger(__name__)
 
 
@@ -50,7 +51,7 @@ class _Row:
 
     def fraction(self, title: str) -> int:
         text = self.get(title)
-        number = 1.0 if text.lower() in ("", "not available", "not applicable") else parse_number(text)
+        number = 1.0 if text.lower() in _NO_VALUE else parse_number(text)
         if number is None or not 1 <= number < 1e6 or not number.is_integer():
             raise self.error(f"the fraction {quote(text)} is not a whole number from 1 up")
         return int(number)
@@ -106,7 +107,7 @@ def _sdrf_sample(row: _Row) -> Sample:
 
 
 def _openms_sample(row: _Row, samples: dict[str, _Row]) -> Sample:
-    if row.get("Label") not in ("", "1"):
+    if parse_number(row.get("Label") or "1") != 1:
         raise row.error(f"the label is {quote(row.get('Label'))}; {_ONLY_LABEL_FREE}")
     sample = row
     if samples:
