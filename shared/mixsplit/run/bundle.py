@@ -1,5 +1,6 @@
 """The search of one run or, if runs are small, of several that learn together."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -9,11 +10,14 @@ import numpy as np
 from mixsplit.chemistry.fragments import RESIDUE_FREQUENCIES
 from mixsplit.engine.findings import Findings
 from mixsplit.engine.ion_model import prior_model
-from mixsplit.engine.parameters import Parameters
+from mixsplit.engine.parameters import MAX_PEPTIDES, Parameters
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.entries import Entries, protein_columns
 from mixsplit.library.store import Library
 from mixsplit.run.calibration import calibrate
+from mixsplit.run.dia.passes import Passes
+from mixsplit.run.dia.search import first_tracing, search_dia
+from mixsplit.run.dia.tiles import Scheme
 from mixsplit.run.dispatch import Job, run_job
 from mixsplit.run.loading import Run
 from mixsplit.run.probing import COARSE_PROBE, Bundle, FirstPass, accuracy_of
@@ -22,8 +26,10 @@ from mixsplit.run.upstream_peptides import UpstreamPeptide, upstream_entries
 from mixsplit.runtime.arrays import Floats, offsets_of
 from mixsplit.runtime.execution import Executor
 from mixsplit.runtime.progress import Progress, silent
-from mixsplit.settings import SearchSettings, parse_tolerance
+from mixsplit.settings import SearchSettings, parse_tolerance, parse_window
 from mixsplit.spectra.table import Spectra
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +45,36 @@ class Searcher:
     def search(
         self, runs: Sequence[Run], upstream: Sequence[Sequence[UpstreamPeptide]] = ()
     ) -> Iterator[tuple[RunTable, RunPeaks]]:
-        """Calibrate on a sample, search every spectrum, and yield what was found in each run.
+        """Yield what was found in each run. A DIA run stands alone, and the others learn together.
 
         ``upstream`` has, for each run, the peptides to condition on, in order of spectrum.
         """
+        upstream = upstream or [()] * len(runs)
+        is_dia = [run.contents.labels.are_dia(self.settings) for run in runs]
+        others = [number for number in range(len(runs)) if not is_dia[number]]
+        together = self._by_spectra([runs[n] for n in others], [upstream[n] for n in others])
+        for number, run in enumerate(runs):
+            yield self._dia(run, upstream[number]) if is_dia[number] else next(together)
+
+    def _dia(self, run: Run, upstream: Sequence[UpstreamPeptide]) -> tuple[RunTable, RunPeaks]:
+        """Follow precursors over time or, where that cannot be done, fit all that each spectrum holds."""
+        scheme = None if upstream else Scheme.of(run, parse_window(self.settings.window))
+        if scheme:
+            tracing = first_tracing(run, scheme, self.library.manifest, self.alphabet)
+            start = self.starting_parameters()
+            passes = Passes(run, scheme, self.library, self.executor, self.progress, start, tracing)
+            return search_dia(passes, self.settings)
+        cause = "upstream results are of single spectra" if upstream else "no elution peaks can be followed"
+        log.info("Scoring the spectra of a DIA run one by one, since %s.", cause)
+        settings = self.settings
+        if "max_peptides" not in settings.changes():
+            settings = replace(settings, max_peptides=MAX_PEPTIDES)
+        return next(replace(self, settings=settings)._by_spectra([run], [upstream]))
+
+    def _by_spectra(
+        self, runs: Sequence[Run], upstream: Sequence[Sequence[UpstreamPeptide]]
+    ) -> Iterator[tuple[RunTable, RunPeaks]]:
+        """Calibrate on a sample, and search every spectrum."""
         bundle, starts = Bundle.of(runs), offsets_of([len(run.spectra) for run in runs])
         given = [one for ours in upstream for one in ours]
         given_in = np.array(

@@ -88,7 +88,7 @@ def calibrate(first_pass: FirstPass, recalibrate: bool, letters: Array | None = 
     bundle, probes = first_pass.bundle, first_pass.probes()
     families, shifts = _families(bundle.analysers, probes)
     shifts = shifts if recalibrate else [Shift()] * len(shifts)
-    _take_off(bundle.spectra, bundle.analyser, shifts)
+    take_off(bundle.spectra, bundle.analyser, shifts)
     calibrations: dict[int, Calibration] = {}
     parameters: list[Parameters] = []
     family_of = np.zeros(len(probes), np.int64)
@@ -187,7 +187,7 @@ def _learn(
 ) -> tuple[Parameters, Calibration]:
     """Return the parameters of a family's main pass, from its matches."""
     probe = probe.where(np.arange(len(probe)) % -(-len(probe) // _MOST_LEARNED_FROM) == 0)
-    _take_off(probe.spectra, probe.analyser, shifts)
+    take_off(probe.spectra, probe.analyser, shifts)
     errors, start = _errors(probe), first_pass.start
     spread = fit_spread(errors.mz, errors.error)
     tolerance = first_pass.given or tolerance_for(spread)
@@ -238,7 +238,7 @@ def _precursor_spread(errors: Floats) -> float:
     return _rounded(max(spread_of(errors), 1.0)) if len(errors) >= FEWEST_MATCHES else 0.0
 
 
-def _take_off(spectra: Spectra, analyser: Ints, shifts: list[Shift]) -> None:
+def take_off(spectra: Spectra, analyser: Ints, shifts: list[Shift]) -> None:
     """Correct spectra in place, each by the shift of its analyser."""
     da, ppm, precursor_ppm = np.array([(s.fragments.da, s.fragments.ppm, s.precursor_ppm) for s in shifts]).T
     for start in range(0, len(spectra), _ROWS_AT_ONCE):

@@ -10,6 +10,7 @@ import numpy as np
 
 from mixsplit.chemistry.peptide import ISOTOPE_STEP
 from mixsplit.formats.runs.registry import read_run
+from mixsplit.run.cycles import Cycles
 from mixsplit.runtime.arrays import Array, Floats, Ints, offsets_of
 from mixsplit.runtime.progress import Progress, silent
 from mixsplit.runtime.skips import Skips
@@ -52,6 +53,18 @@ class Labels(Table):
     id_offsets: Ints = offsets()
     id_text: Array = column("u1", "id_offsets")
 
+    def cycles(self) -> Cycles:
+        """Return how the spectra's isolation windows repeat."""
+        isolation = self.precursor_mz, self.isolation_low, self.isolation_high
+        mobility = self.faims_voltage, self.mobility_low, self.mobility_high
+        return Cycles.of(self.retention_time, np.column_stack([*isolation, *mobility]))
+
+    def are_dia(self, settings: SearchSettings) -> bool:
+        """Tell whether the spectra are of data-independent acquisition, or are said to be."""
+        if settings.acquisition == "auto":
+            return parse_window(settings.window) != math.inf and self.cycles().are_regular
+        return settings.acquisition == "dia"
+
     def native_ids(self, rows: Array) -> list[str]:
         """Return the IDs, or titles, of some spectra."""
         text, bounds = self.id_text.tobytes(), (self.id_offsets[rows + side].tolist() for side in (0, 1))
@@ -77,15 +90,27 @@ class Run:
 
 
 def load_run(path: Path, settings: SearchSettings, progress: Progress = silent) -> Run:
-    """Read a run, apply the window filter, and set each spectrum's precursor window."""
+    """Read a run, apply the window filter, and set each spectrum's precursor window.
+
+    The many peptides of a DIA scan need all of its peaks, so it is filtered only if the settings ask for
+    that.
+    """
     half_width, skips, spool = parse_window(settings.window), Skips(), Spool(Spectra)
     names: list[str] = []
-    parts, odds = [], []
+    parts: list[Labels] = []
+    odds, most = [], settings.peaks_per_window
     stream = read_run(path, skips, "" if half_width == math.inf else _NO_PRECURSOR)
     if half_width == math.inf:  # One open search finds all the ions that a scan selected.
         stream = (spectrum for spectrum in stream if spectrum.mz_share[0] == -math.inf)
     while chunk := list(islice(stream, _READ_AT_ONCE)):
-        spool.append(table := spectra_table(chunk, half_width, settings.peaks_per_window))
+        table = spectra_table(chunk, half_width, most)
+        if (
+            not parts
+            and "peaks_per_window" not in settings.changes()
+            and _labels(chunk, table).are_dia(settings)
+        ):
+            table = spectra_table(chunk, half_width, most := MAX_QUERY_PEAKS)
+        spool.append(table)
         parts.append(_labels(chunk, table))
         odds.append(sharpness(table.peak_offsets, table.mz, table.intensity))
         names += [spectrum.analyser for spectrum in chunk]

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import numpy as np
 
+from mixsplit.engine.coelution.peaks import PEAK
 from mixsplit.engine.findings import COMPONENT, Findings
 from mixsplit.library.entries import Entries
 from mixsplit.run.calibration import Calibration
@@ -15,6 +16,14 @@ from mixsplit.spectra.table import Spectra
 
 
 @dataclass(frozen=True, eq=False)
+class Elution:
+    """The elution peak of each component of a DIA run, and their typical standard deviation in seconds."""
+
+    peaks: Annotated[Array, PEAK]
+    sigma: float
+
+
+@dataclass(frozen=True, eq=False)
 class RunTable:
     """A run's peptide components in order of spectrum and rank, decoys and failures included.
 
@@ -22,6 +31,7 @@ class RunTable:
     ``given_q`` is its q-value upstream, or NaN. ``calibrations`` has one for each of the run's analysers.
     ``survey_mz`` is each component's monoisotopic peak in the MS1 scan, or NaN.
     If upstream peptides changed anything, ``unaided`` is the table of the search without them.
+    A DIA run has an ``elution``, and one component for each precursor, at its apex; none depends on another.
     """
 
     contents: Contents
@@ -33,6 +43,7 @@ class RunTable:
     keys: Array
     survey_mz: Floats
     unaided: "RunTable | None" = None
+    elution: Elution | None = None
 
     @property
     def labels(self) -> Labels:
@@ -70,7 +81,7 @@ def tabulate(
 ) -> tuple[RunTable, RunPeaks]:
     """Return a run's findings with each entry only once. One that names no peptide has done its work."""
     rows = np.flatnonzero(found.entries.lengths > 0)
-    keys, first, entry = np.unique(_keys(found.entries)[rows], return_index=True, return_inverse=True)
+    keys, first, entry = np.unique(entry_keys(found.entries)[rows], return_index=True, return_inverse=True)
     entries = found.entries.take(rows[first])
     components, entry = found.components[rows], entry.astype(np.int32)
     seen = survey_mz(spectra, components["spectrum"], entries.precursor_mz[entry])
@@ -86,7 +97,7 @@ def without_peaks(entries: Entries) -> Entries:
     return replace(entries, peak_offsets=np.zeros_like(entries.peak_offsets), **empty)
 
 
-def _keys(entries: Entries) -> Array:
+def entry_keys(entries: Entries) -> Array:
     """Return a hash of all that tells one entry from another, in any run of a search."""
     parts = (
         ragged_hashes(entries.residue_offsets, entries.residues),

@@ -12,7 +12,7 @@ from mixsplit.runtime.vectors import quick_log
 NO_PEAK = -1
 _BITS_PER_MZ, _WORDS = np.float32(32), 1024
 """A map with a bit for each 1/32 m/z, which wraps round, rules out most matches at a glance."""
-_CELL_WIDTH, _CELLS = np.float32(4), 512
+CELL_WIDTH, _CELLS = np.float32(4), 512
 """Each cell names the first peak that does not end below it."""
 DENSITY_REACH = 60.0
 """Peaks within this m/z of a peak give the density of chance matches there."""
@@ -104,7 +104,7 @@ def may_match(occupied: Array, mz: np.float32) -> bool:
 @lean
 def peak_at(query: Queries, mz: np.float32) -> int:
     """Return what `find_peak` does, without a glance at the map."""
-    peak = np.uint64(query.cells[np.uint64(min(max(int(mz / _CELL_WIDTH), 0), _CELLS - 1))])
+    peak = np.uint64(query.cells[np.uint64(min(max(int(mz / CELL_WIDTH), 0), _CELLS - 1))])
     while peak < np.uint64(len(query.mz)):
         if mz < query.high[peak]:
             return int(np.int64(peak)) if mz >= query.low[peak] else NO_PEAK
@@ -172,7 +172,7 @@ def _prepare(queries: Queries) -> None:
                 width = min(last + 1 - bit, 64 - (bit & 63), 32)
                 query.occupied[np.uint64(bit >> 6 & _WORDS - 1)] |= np.uint64((1 << width) - 1 << (bit & 63))
                 bit += width
-            beyond = int(query.high[peak] / _CELL_WIDTH) + 1
+            beyond = int(query.high[peak] / CELL_WIDTH) + 1
             if beyond < _CELLS:
                 query.cells[beyond] = peak + 1
         carried = query.cells[0]

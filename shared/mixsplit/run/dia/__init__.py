@@ -1,0 +1,1 @@
+"""One run of data-independent acquisition, from its scans to a table with one row for each precursor."""
