@@ -50,6 +50,7 @@ class _Scored:
     given_q: Floats
     wide: Ints
     strengths: Array
+    given_pep: Floats | None = None
 
     @property
     def is_ours(self) -> Bools:
@@ -86,6 +87,16 @@ def assess(tables: Sequence[Shelved[RunTable]], scoring: Scoring) -> Iterator[Co
 
 def _scored(number: int, table: RunTable, scoring: Scoring) -> _Scored:
     labels = table.labels
+    if table.elution:
+        # The precursors of a DIA run are counted among themselves, and none depends on another.
+        score = scoring.scores(number, table)
+        tally, place, none = (
+            Tally.of(score, table.is_decoy),
+            np.zeros(len(score), np.int64),
+            np.empty(0, np.int64),
+        )
+        q, pep = tally.q_values(score), tally.peps(score)
+        return _Scored(score, place, table.is_decoy, q, none, strengths(table.components[none]), pep)
     is_wide = (labels.window_high - labels.window_low >= WIDE_WINDOW)[table.spectrum]
     wide = np.flatnonzero(is_wide & np.isnan(table.given_q) & scoring.settings.count_relatives)
     score = scoring.scores(number, table)
@@ -99,7 +110,8 @@ def _by_decoys(run: _Scored, firsts: Tally, laters: Sequence[Tally]) -> Confiden
     sizes = [tally.targets.sum() + tally.decoys.sum() for tally in laters]
     in_play = laters[0] if sizes[0] >= sizes[-1] / 20 else laters[3]
     pep[~is_later], pep[is_later] = firsts.peps(run.score[~is_later]), in_play.peps(run.score[is_later])
-    return Confidence(run.score, np.where(run.is_ours, q, run.given_q), np.where(run.is_ours, pep, np.nan))
+    given_pep = np.nan if run.given_pep is None else run.given_pep
+    return Confidence(run.score, np.where(run.is_ours, q, run.given_q), np.where(run.is_ours, pep, given_pep))
 
 
 def _conditional(run: _Scored, found: Confidence, relatives: Relatives) -> Confidence:

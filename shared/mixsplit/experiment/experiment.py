@@ -134,9 +134,9 @@ class RunResult:
 
     @cached_property
     def accepted(self) -> Bools:
-        """Whether it is a target that passes `accept_at`, as do those before it."""
+        """Whether it is a target that passes `accept_at`, as do any that it depends on."""
         accepted = (self.confidence.q_value <= accept_at(self.experiment.settings)) & ~self.table.is_decoy
-        for depth in range(1, self.place.max(initial=0) + 1):
+        for depth in range(1, 0 if self.table.elution else self.place.max(initial=0) + 1):
             accepted[self.place == depth] &= np.roll(accepted | self.is_upstream, 1)[self.place == depth]
         return np.asarray(accepted)
 

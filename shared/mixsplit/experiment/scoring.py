@@ -19,6 +19,7 @@ from mixsplit.experiment.features import (
     fixed_score,
     peptide_groups,
 )
+from mixsplit.experiment.precursors import PrecursorScoring
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.entries import Entries
 from mixsplit.run.table import RunTable
@@ -68,7 +69,7 @@ class _Chosen:
 class Scoring:
     """How components are scored. ``scorers`` has one for each resolution, unless rescoring is off.
 
-    A run is named by its number in the search.
+    DIA runs are scored by ``precursors``. A run is named by its number in the search.
     """
 
     settings: SearchSettings
@@ -76,16 +77,20 @@ class Scoring:
     is_digest: bool
     elution: Elution = field(default_factory=lambda: Elution(None, []))
     scorers: dict[bool, Scorer] = field(default_factory=dict)
+    precursors: PrecursorScoring | None = None
 
     def learned(self, tables: Sequence[Shelved[RunTable]], spectra: int) -> Self:
         """Return the scoring that these runs teach, which hold this many spectra in all."""
         with threadpool_limits(1):  # Sums must not depend on the number of cores.
             samples = (self._time_sample(table.get()) for table in tables)
-            timed = replace(self, elution=learn_elution(samples, self.alphabet))
+            precursors = PrecursorScoring.learned(tables, self.settings, self.alphabet, self.is_digest)
+            timed = replace(self, elution=learn_elution(samples, self.alphabet), precursors=precursors)
             return replace(timed, scorers=timed._scorers(tables, spectra)) if self.settings.rescore else timed
 
     def features(self, run: int, table: RunTable, rows: Array) -> dict[str, Floats]:
         """Return what a rescorer may weigh of some components of a run."""
+        if table.elution and self.precursors:
+            return {name: values[rows] for name, values in self.precursors.features(table).items()}
         chosen = _Chosen.of(table, rows, self.alphabet)
         features = self._match_features(chosen, table.components[rows])
         evidence = self.elution.evidence(run, chosen.matches)
@@ -93,6 +98,8 @@ class Scoring:
 
     def scores(self, run: int, table: RunTable) -> Floats:
         """Return the score of each component of a run; higher is better."""
+        if table.elution and self.precursors:
+            return self.precursors.scores(table)
         place, score = table.place, fixed_score(table.components)
         if self.scorers:
             chosen = _Chosen.of(table, np.arange(len(place)), self.alphabet)
@@ -132,6 +139,8 @@ class Scoring:
         step = max(-(-spectra // SAMPLE_SPECTRA), 1)
         parts: dict[bool, list[Examples]] = {}
         for run, table in enumerate(map(Shelved.get, tables)):
+            if table.elution:
+                continue
             rows = np.flatnonzero(((table.spectrum + run) % step == 0) & np.isnan(table.given_q))
             chosen = _Chosen.of(table, rows, self.alphabet)
             examples, is_fine = self._examples(run, chosen), chosen.is_fine

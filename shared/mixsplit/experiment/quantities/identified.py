@@ -68,7 +68,8 @@ def identified(run: RunResult, ions: PeptideIons) -> Identified:
     q = ion_q_values(strength[best], run.table.is_decoy[best], run.is_upstream[best])
     current = run.table.components["ion_current_share"] * labels.current[run.table.spectrum]
     most_intense = best_of(ion, np.where(passes, np.nan_to_num(current), -np.inf))
-    q = np.maximum(q, confidence.q_value[best])
+    # In a DIA run each match is an ion already.
+    q = confidence.q_value[best] if run.table.elution else np.maximum(q, confidence.q_value[best])
     spectrum = run.table.spectrum[np.where(passes[best], most_intense, best)]
     return Identified.of(
         ion=ion[best],

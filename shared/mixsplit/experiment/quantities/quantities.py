@@ -9,6 +9,7 @@ import numpy as np
 
 from mixsplit.chromatography.measuring import Areas, Measured
 from mixsplit.experiment.experiment import Experiment, accept_at
+from mixsplit.experiment.fragment_areas import measure_fragments
 from mixsplit.experiment.quantities import ms1
 from mixsplit.experiment.quantities.identified import Identified, PeptideIons
 from mixsplit.experiment.quantities.normalisation import run_factors
@@ -154,7 +155,10 @@ def _answers(plan: Plan) -> Iterator[tuple[Request, Measured]]:
 
     traced = []
     for number, run in enumerate(plan.experiment.runs):
-        if lack := ms1.obstacle(run.file):
+        if run.table.get().elution:
+            request = plan.request(number)
+            yield request, measure_fragments(plan.experiment.result(number), request.entry, request.sought)
+        elif lack := ms1.obstacle(run.file):
             yield (request := plan.request(number)), Measured.nothing(len(request.sought), lack)
         else:
             traced.append(number)
