@@ -90,19 +90,18 @@ class Elution:
 
     def _by_time(self, scales: RunScales, matches: Matches) -> tuple[Floats, Floats]:
         time, odds = np.full(len(matches), np.nan), np.ones(len(matches))
-        if (scale := scales.predicted_time) and self.predictor:
+        predicted, library = scales.predicted_time, scales.library_time
+        if predicted and self.predictor:
             points = _predicted_times(matches, self.predictor)
-            odds = scale.odds(points, doubt=self.predictor.doubt(matches.ions)[matches.ion])
-            is_slice = scale.course.curve is None
-            time = (
-                _if_even(scale.course, points.expected)
-                if is_slice
-                else scale.measurement_for(points.expected)
-            )
-        if scale := scales.library_time:
-            points = _library_times(matches)
-            odds, stated = scale.odds(points, otherwise=odds), scale.measurement_for(points.expected)
-            time = np.where(np.isnan(stated), time, stated)
+            odds = predicted.odds(points, doubt=self.predictor.doubt(matches.ions)[matches.ion])
+            time = _seconds(predicted.course, points.expected)
+        if library:
+            points, stated = _library_times(matches), time
+            if library.course.curve:
+                stated = library.course.curve.inverse(points.expected)
+            elif predicted:
+                stated = _seconds(predicted.course, library.convert(points.expected, predicted))
+            time, odds = np.where(np.isnan(stated), time, stated), library.odds(points, otherwise=odds)
         return time, odds
 
 
@@ -121,8 +120,10 @@ def _by_mobility(scales: RunScales, matches: Matches) -> Floats:
     return odds
 
 
-def _if_even(course: Course, retention: Floats) -> Floats:
-    """Return rough times for a slice that shows no curve, as if its gradient had run evenly from time 0."""
+def _seconds(course: Course, retention: Floats) -> Floats:
+    """Return when each retention is reached. A slice with no curve is taken as part of an even gradient."""
+    if course.curve:
+        return course.curve.inverse(retention)
     return course.middle + (retention - course.level) * course.middle / max(course.level, EARLY)
 
 

@@ -20,6 +20,10 @@ STRAY = 4.0
 LEAST_SHARPNESS = 1.25
 MOST_SHARPNESS = 100.0
 """Wrong matches deviate at least, and are taken to deviate at most, this many times as far as right ones."""
+LEAST_LEVEL_SHARPNESS = 2.0
+"""With no curve it takes more: peptides that are seen at all are a little alike, whenever they are seen."""
+WIDEST_SLICE = 0.25
+"""Measurements that span more than this share of their middle must show a curve, or they say nothing."""
 _SPREAD_ERROR = 1.17
 """The standard error of the log of a robust spread, times the root of the number of points."""
 
@@ -97,10 +101,9 @@ class Scale:
         ratio = _density(points.expected - centre, spread) / if_wrong
         return np.where(np.isfinite(ratio), (1 - self.strays) * ratio + self.strays * otherwise, otherwise)
 
-    def measurement_for(self, expected: Floats) -> Floats:
-        """Return where each value is reached, or NaN if there is no curve."""
-        curve = self.course.curve
-        return curve.inverse(expected) if curve else np.full(len(expected), np.nan)
+    def convert(self, values: Floats, other: "Scale") -> Floats:
+        """Return values on another scale of the same slice; the same wrong matches give both their units."""
+        return other.course.level + (values - self.course.level) * other.wrong.spread / self.wrong.spread
 
 
 def fit_scale(right: Points, wrong: Points) -> Scale | None:
@@ -110,15 +113,19 @@ def fit_scale(right: Points, wrong: Points) -> Scale | None:
     if count < FEWEST_MATCHES or not np.ptp(right.measured) or not np.ptp(right.expected):
         return None
     course = Course.of(right)
+    if not course.curve and np.ptp(right.measured) > WIDEST_SLICE * course.middle:
+        return None
     deviation = right.expected - course(right.measured)
     if len(wrong.measured) >= FEWEST_MATCHES:
         scatter = _scatter(course(wrong.measured), wrong.expected)
     else:  # The right matches' own range is the least that wrong ones cover.
         scatter = Scatter(course.level, 0.0, robust_spread(right.expected - course.level))
     spread = course.curve.spread if course.curve else robust_spread(deviation)
-    # A level has passed no test yet, so its sharpness must stand two standard errors clear.
-    error = 0 if course.curve else _SPREAD_ERROR * np.sqrt(1 / count + 1 / max(len(wrong.measured), 1))
-    if scatter.spread <= LEAST_SHARPNESS * np.exp(2 * error) * spread:
+    least = LEAST_SHARPNESS
+    if not course.curve:  # A level has passed no test yet, so it must stand two standard errors clear.
+        error = _SPREAD_ERROR * np.sqrt(1 / count + 1 / max(len(wrong.measured), 1))
+        least = max(LEAST_SHARPNESS * np.exp(2 * error), LEAST_LEVEL_SHARPNESS)
+    if scatter.spread <= least * spread:
         return None
     spread = max(spread, scatter.spread / MOST_SHARPNESS)
     strays = (np.count_nonzero(np.abs(deviation) > STRAY * spread) + 1) / (count + 2)

@@ -90,6 +90,7 @@ def digestion_features(
         "variable_modifications": total(changes),
         "lysines_and_arginines": strong.clip(max=3),
         "odd_charge": np.abs(entries.charge - 1 - strong - weak).clip(max=2),
+        "unspecific_ends": entries.unspecific_ends.astype(np.float64),
     }
 
 

@@ -86,6 +86,17 @@ def test_predicted_times_tell_right_from_wrong_but_not_wrong_from_decoy(width):
     assert typical(deviation[RIGHT]) < typical(deviation[DECOY]) / 2
 
 
+def test_a_slice_too_short_for_a_curve_still_gives_library_times_in_seconds():
+    matches = made_up(width=120)
+    matches = replace(matches, time=np.random.default_rng(1).permutation(matches.time))
+    _, deviation, scales = judged(matches)
+    assert scales.library_time.course.curve is None
+    true = matches.time - 60 * matches.ions.library_time
+    assert np.corrcoef(deviation, true)[0, 1] > 0.99
+    by_sequence = judged(with_library(matches, np.nan))[1]
+    assert typical(deviation[DECOY]) == pytest.approx(typical(by_sequence[DECOY]), rel=0.2)
+
+
 def test_an_unknown_modification_is_learned():
     matches = with_library(made_up(labelled=0.2), np.nan)
     has_label = matches.ions.residues[11::12] == len(ALPHABET.residues) - 1
@@ -156,6 +167,11 @@ def test_times_that_say_nothing_are_turned_off(time, score, reason):
     assert scales.time_remark == f"not used, as {reason}"
     assert (odds, scales.curve) == ({}, None)
     assert np.isnan(deviation).all()
+
+
+def test_peptides_that_are_alike_do_not_make_an_infusion_pass_for_a_slice():
+    infusion = replace(made_up(width=120), time=np.random.default_rng(1).uniform(0, 600, 3 * EACH))
+    assert judged(infusion)[2].time_remark.startswith("not used")
 
 
 def test_every_run_of_a_search_has_the_same_features():
