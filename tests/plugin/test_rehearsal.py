@@ -24,6 +24,7 @@ def real_jobs():
         "--fragment-tolerance",
         "0.5Da",
     ]
+    yield ["search", "rest.mgf", "--fasta", "proteins.fasta", "--specificity", "none", "--tsv", "x.tsv"]
     yield ["library", "build", "second/library.msp", "--shards", "3", "-o", "x.mixlib"]
     yield [*simulated, "rest.mgf", "--library", "x.mixlib", "--max-peptides", "1", "--report", "x.html"]
     yield ["library", "export", "x.mixlib", "-o", "x.msp"]

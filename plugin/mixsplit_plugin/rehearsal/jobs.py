@@ -18,7 +18,10 @@ JOBS = {
         "search rest.mgf --library own.mixlib --window open --mixgf joint --tsv b.tsv",
         "plot a.tsv run.mzML -o a.svg",
     ],
-    "FASTA search": ["search run.mzML --fasta proteins.fasta --ids a.idXML -o b.idXML"],
+    "FASTA search": [
+        "search run.mzML --fasta proteins.fasta --ids a.idXML -o b.idXML",
+        "search rest.mgf --fasta proteins.fasta --specificity semi --tsv f.tsv",
+    ],
     "quantities": ["search run.mzML other/run.mzML --library library.msp --precursors i.csv -o a.mzTab"],
     "DIA": [
         "search dia1.mzML dia2.mzML --library dia.msp --precursors d.tsv",
