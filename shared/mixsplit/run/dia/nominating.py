@@ -8,7 +8,7 @@ from mixsplit.engine.coelution.competition import weigh_alone
 from mixsplit.engine.coelution.nomination import cleaned, maxima, shortlist
 from mixsplit.engine.coelution.peaks import PEAK, peak_odds
 from mixsplit.engine.coelution.scans import Scans
-from mixsplit.engine.parameters import Parameters
+from mixsplit.engine.parameters import MAX_CANDIDATES, Parameters
 from mixsplit.library.entries import Entries
 from mixsplit.library.manifest import ShardInfo
 from mixsplit.library.shards import Shard, SpectrumShard
@@ -23,6 +23,8 @@ HOPELESS = -9.0
 """A peak with lower log-odds is dropped, unless it is one of the best of its range."""
 _USUAL_WIDTH = 8.0
 """A range of this width in m/z gets the number of candidates that the parameters name."""
+_DIGEST_BREADTH = 4
+"""A FASTA search gets this many times as many, since time narrows them only after the filter."""
 _SCANS_FOR_EACH_KEPT = 1
 _NARROWED_SCANS = 32
 _MOBILITY_SLACK = 0.03
@@ -59,8 +61,9 @@ def _filtered(
 ) -> Nominees:
     """Return a range's nominees in the cleaned ``spectra`` of some ``scans``."""
     width, time, tracing = mz_range[1] - mz_range[0], work.stretch.time[scans], work.stretch.tracing
-    most = int(np.ceil(work.parameters.candidates * min(np.sqrt(width / _USUAL_WIDTH), 1)))
-    parameters = work.parameters.changed(candidates=most)
+    most = work.parameters.candidates * min(np.sqrt(width / _USUAL_WIDTH), 1)
+    most *= 1 if isinstance(shard, SpectrumShard) else _DIGEST_BREADTH
+    parameters = work.parameters.changed(candidates=min(int(np.ceil(most)), MAX_CANDIDATES))
     if isinstance(shard, SpectrumShard):
         rows, scores, count = _narrowed(work, spectra, time, mz_range, shard, parameters, mobility)
     else:

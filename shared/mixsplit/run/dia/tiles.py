@@ -66,9 +66,7 @@ class Scheme:
         labels, sigma = run.contents.labels, None if half_width == np.inf else first_sigma(run)
         if sigma is None:
             return None
-        (low, high), time = _isolation(labels, half_width), labels.retention_time
-        traits = np.column_stack([labels.faims_voltage, labels.mobility_low, labels.mobility_high])
-        channel = np.unique(np.nan_to_num(traits, nan=-1e9).round(3), axis=0, return_inverse=True)[1].ravel()
+        (low, high), time, channel = isolation(labels, half_width), labels.retention_time, channels(labels)
         order, span = np.argsort(time, kind="stable"), TILE_CYCLES * labels.cycles().seconds
         order, tiles, band = order[np.isfinite((time + low)[order])], [], 0
         for number in np.unique(channel[order]):
@@ -81,7 +79,13 @@ class Scheme:
         return cls(low, high, [tile for tile in tiles if len(tile.scans(0))], sigma)
 
 
-def _isolation(labels: Labels, half_width: float | None) -> tuple[Floats, Floats]:
+def channels(labels: Labels) -> Ints:
+    """Return a number that the scans of one FAIMS voltage and one range of mobility share."""
+    traits = np.column_stack([labels.faims_voltage, labels.mobility_low, labels.mobility_high])
+    return np.unique(np.nan_to_num(traits, nan=-1e9).round(3), axis=0, return_inverse=True)[1].ravel()
+
+
+def isolation(labels: Labels, half_width: float | None) -> tuple[Floats, Floats]:
     """Return each scan's window. Where the file gives only evenly spaced centres, windows meet between them.
 
     A narrow window with none just below it, as in PRM, may have been set on its precursor's second isotope.
