@@ -1,7 +1,7 @@
 """Sums that a kernel keeps in vector registers: one unsigned number in each of `LANES` lanes.
 
-They have 8 or 16 bits, and stay at their largest value rather than overflow. These steps can be called only
-from kernels, and check no bounds.
+They have 8 or 16 bits, and stay at their largest value rather than overflow. `add_scaled` works on doubles.
+These steps can be called only from kernels, and check no bounds.
 """
 
 from collections.abc import Callable
@@ -15,7 +15,7 @@ from numba.extending import intrinsic, models, register_model
 
 from mixsplit.runtime.arrays import Array
 
-LANES = 32
+LANES, DOUBLES = 32, 8
 _BYTES, _WORDS = ir.VectorType(ir.IntType(8), LANES), ir.VectorType(ir.IntType(16), LANES)
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _HUGE_PAGE = 2**21
@@ -46,10 +46,10 @@ def _load(context: Any, builder: Any, kind: Any, array: Any, row: Any = None) ->
     return builder.load(builder.gep(builder.bitcast(data, _BYTES.as_pointer()), [row]), align=1)
 
 
-def _in_all_lanes(builder: Any, number: Any) -> Any:
-    blank = ir.Constant(ir.VectorType(number.type, LANES), None)
+def _in_all_lanes(builder: Any, number: Any, lanes: int = LANES) -> Any:
+    blank = ir.Constant(ir.VectorType(number.type, lanes), None)
     first = builder.insert_element(blank, number, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
+    return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(ir.IntType(32), lanes), None))
 
 
 def _added(builder: Any, sums: Any, more: Any) -> Any:
@@ -127,6 +127,20 @@ def sum_in(_: Any, sums: Any, lane: Any) -> Any:
     return types.uint16(_WORD_SUMS, types.int64), lambda _, builder, __, given: builder.extract_element(
         *given
     )
+
+
+@_intrinsic
+def add_scaled(_: Any, values: Any, target: Any, source: Any, factor: Any) -> Any:
+    """Add ``factor`` times the `DOUBLES` values from ``source`` on to those from ``target`` on."""
+
+    def build(context: Any, builder: Any, signature: Any, given: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, given[0]).data
+        kind = ir.VectorType(ir.DoubleType(), DOUBLES).as_pointer()
+        target, source = (builder.bitcast(builder.gep(data, [place]), kind) for place in given[1:3])
+        added = builder.fmul(_in_all_lanes(builder, given[3], DOUBLES), builder.load(source, align=8))
+        builder.store(builder.fadd(builder.load(target, align=8), added), target, align=8)
+
+    return types.void(types.float64[::1], types.int64, types.int64, types.float64), build
 
 
 @_intrinsic

@@ -13,6 +13,7 @@ import numpy as np
 
 from mixsplit.runtime.arrays import Array, Floats, Ints
 from mixsplit.runtime.compiled import kernel
+from mixsplit.runtime.lanes import DOUBLES, add_scaled
 from mixsplit.runtime.vectors import LANES, best_sums
 
 UNREACHABLE = -(2**28)
@@ -53,29 +54,32 @@ def tail_probability(
     ring = 1
     while ring <= steps[-1]:
         ring *= 2
-    rows, least = np.zeros((ring, budget + 1)), np.empty(mass + 1, np.int32)
-    for position in range(mass + 1):
+    # Rows are added in whole stretches, whose ends land past the budget, where they do no harm.
+    width = 2 * budget + DOUBLES + 1
+    rows, least = np.zeros(ring * width), np.empty(mass + steps[-1] + 1, np.int32)
+    targets, factors = np.empty(len(steps), np.int64), np.empty(len(steps))
+    for position in range(len(least)):
         least[position] = budget + 1
-    rows[0, 0], least[0] = 1.0, 0
+    rows[0], least[0] = 1.0, 0
     # Unsigned places need no test for counting from the end.
-    width, wrap = np.uint64(budget + 1), np.uint64(ring - 1)
     for position in range(np.uint64(mass)):
         first = least[position]
         if first > budget:
             continue
-        here, left = position & wrap, first + to_go[position]
+        left, count = first + to_go[position], np.uint64(0)
         for residue in range(np.uint64(len(steps))):
             after = position + np.uint64(steps[residue])
             loss = left - gain[residue, position] - to_go[after]
-            if loss <= budget:
-                least[after] = min(least[after], loss)
-                share, there, shift = shares[residue], after & wrap, np.uint64(loss - first)
-                for place in range(np.uint64(first), width - shift):
-                    rows[there, place + shift] += share * rows[here, place]
-        for place in range(np.uint64(first), width):
-            rows[here, place] = 0.0
+            least[after] = min(least[after], loss)
+            targets[count], factors[count] = (np.int64(after) & ring - 1) * width + loss, shares[residue]
+            count += np.uint64(loss <= budget)
+        here = (np.int64(position) & ring - 1) * width + first
+        for done in range(0, budget + 1 - first, DOUBLES):
+            for step in range(count):
+                add_scaled(rows, targets[step] + done, here + done, factors[step])
+            add_scaled(rows, here + done, here + done, -1.0)
     total = 0.0
-    for probability in rows[mass & ring - 1]:
+    for probability in rows[(mass & ring - 1) * width :][: budget + 1]:
         total += probability
     return total
 
