@@ -1,13 +1,14 @@
 """A search with only a FASTA file, against Comet: counts, agreement, entrapment, time and memory.
 
-    python benchmarks/database.py [bsa] [counts] [yeast] [shuffled] [speed]
+    python benchmarks/database.py [bsa] [counts] [yeast] [shuffled] [speed] [digestions]
 
-Without a word, all parts are run. The data is read from ../shared; `speed` needs Debian's comet-ms.
+Without a word, all parts are run. `speed` needs Debian's comet-ms, and `digestions` 5 GB in TMPDIR.
 """
 
 import gzip
 import os
 import re
+import resource
 import subprocess
 import sys
 import tempfile
@@ -16,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from reference_data import reference
 
 import mixsplit
 from mixsplit.formats.fasta import read_fasta
@@ -23,9 +25,11 @@ from mixsplit.formats.runs.mgf import write_mgf
 from mixsplit.formats.runs.registry import read_run
 from mixsplit.runtime.skips import Skips
 
-DATA = Path(__file__).resolve().parents[2] / "shared/data"
-HEK, HUMAN = sorted(DATA.glob("hek/hek?.mzML")), DATA / "fasta/human.fasta.gz"
-BSA, CONTAMINANTS = sorted(DATA.glob("bsa/BSA?.mzML.gz")), DATA / "fasta/contaminants.fasta"
+HEK, HUMAN = sorted(reference("data/hek").glob("hek?.mzML")), reference("data/fasta/human.fasta.gz")
+BSA, CONTAMINANTS = (
+    sorted(reference("data/bsa").glob("BSA?.mzML.gz")),
+    reference("data/fasta/contaminants.fasta"),
+)
 MIXSPLIT = Path(sys.executable).with_name("mixsplit")
 COMET_SETTINGS = {
     "database_name": "human.fasta",
@@ -95,7 +99,7 @@ def entrapment(folder, foreign):
 
 
 def yeast(folder):
-    entrapment(folder, DATA / "fasta/yeast.fasta.gz")
+    entrapment(folder, reference("data/fasta/yeast.fasta.gz"))
 
 
 def shuffled(folder):
@@ -142,7 +146,35 @@ def speed(folder):
     print(pd.DataFrame(figures, ["wall s", "CPU s", "peak GiB"]).T.round(2))
 
 
-PARTS = {part.__name__: part for part in (bsa, counts, yeast, shuffled, speed)}
+def digestions(folder):
+    """Search one run from the FASTA file with each specificity, on two threads, in 8 GB of addresses."""
+    limits, firsts = resource.getrlimit(resource.RLIMIT_AS), {}
+    resource.setrlimit(resource.RLIMIT_AS, (8_000_000 * 1024, limits[1]))
+    search = (
+        MIXSPLIT,
+        "search",
+        HEK[2],
+        "--fasta",
+        HUMAN,
+        "--threads",
+        "2",
+        "--broker",
+        "none",
+        "--tsv",
+        "out.tsv",
+    )
+    for name, *more in (["full"], ["semi"], ["none", "--min-length", "8", "--max-length", "12"]):
+        wall, cpu, memory = timed(folder, *search, "--specificity", name, *more)
+        table = pd.read_csv(folder / "out.tsv", sep="\t")
+        first = table[table.component == 1]
+        firsts[name] = set(zip(first.spectrum_id, first.sequence.str.replace("I", "L"), strict=True))
+        kept = len(firsts[name] & firsts["full"]) / len(firsts["full"])
+        print(f"{name}: {wall:.0f} s, {cpu:.0f} s of CPU, {memory:.2f} GiB; {describe(table)}")
+        print(f"  {kept:.1%} of the fully specific search's first components", flush=True)
+    resource.setrlimit(resource.RLIMIT_AS, limits)
+
+
+PARTS = {part.__name__: part for part in (bsa, counts, yeast, shuffled, speed, digestions)}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(PARTS):

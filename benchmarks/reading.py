@@ -2,7 +2,7 @@
 
     python benchmarks/reading.py WORKLOAD
 
-WORKLOAD is the folder written by ``../shared/judge/make_workload.py WORKLOAD 200000 20000``.
+WORKLOAD is the folder written by the reference data's ``judge/make_workload.py WORKLOAD 200000 20000``.
 Each case runs in a fresh process. Times leave out imports and the loading of kernels; memory is the
 peak of the whole process.
 """
@@ -16,7 +16,9 @@ import time
 from functools import partial
 from pathlib import Path
 
-BSA = sorted((Path(__file__).resolve().parents[2] / "shared/data/bsa").glob("BSA?.mzML.gz"))
+from reference_data import reference
+
+BSA = sorted(reference("data/bsa").glob("BSA?.mzML.gz"))
 TINY_MGF = "BEGIN IONS\n100.5 1\nEND IONS\n"
 
 
@@ -73,6 +75,7 @@ def cases(queries, folder):
     """Yield each case's name, its readers, its files and how often to time it."""
     yield "Workload MGF", (mixsplit, pyteomics), [queries], 3
     yield "Three BSA runs, mzML.gz", (mixsplit, pyopenms), BSA, 3
+    yield "Four HEK runs, mzML", (mixsplit, pyopenms), sorted(reference("data/hek").glob("hek?.mzML")), 3
     big = folder / "big"
     yield "Workload MGF, 10 times over", (mixsplit,), write_repeated(big, b"", queries.read_bytes(), 10), 1
     xml = gzip.decompress(BSA[0].read_bytes())

@@ -18,6 +18,7 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
+from reference_data import reference
 from sagepy import core as sage
 
 import mixsplit
@@ -25,8 +26,7 @@ from mixsplit.confidence.fdr import q_values
 from mixsplit.formats.runs.registry import read_run
 from mixsplit.runtime.skips import Skips
 
-DATA = Path(__file__).resolve().parents[2] / "shared/data"
-HEK, HUMAN = sorted(DATA.glob("hek/hek?.mzML")), DATA / "fasta/human.fasta.gz"
+HEK, HUMAN = sorted(reference("data/hek").glob("hek?.mzML")), reference("data/fasta/human.fasta.gz")
 MIXSPLIT = Path(sys.executable).with_name("mixsplit")
 MODIFICATIONS = {"static_mods": {"C": "[UNIMOD:4]"}, "variable_mods": {"M": ["[UNIMOD:35]"]}}
 HALF_WINDOW, REPEATS = 2.0, 3

@@ -21,7 +21,8 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-REFERENCE = Path(__file__).resolve().parents[2] / "shared"
+from reference_data import reference
+
 MIXSPLIT = Path(sys.executable).with_name("mixsplit")
 LIBRARY, QUERIES, OPEN_QUERIES = 200_000, 20_000, 4000
 
@@ -62,7 +63,7 @@ def measure(*words, times=1, **environment):
 def workload(root, entries, queries):
     folder = root / f"{entries}-{queries}"
     if not (folder / "complete").exists():
-        script = REFERENCE / "judge/make_workload.py"
+        script = reference("judge/make_workload.py")
         subprocess.run([sys.executable, script, folder, str(entries), str(queries)], check=True)
         (folder / "complete").touch()
     return folder
@@ -101,7 +102,7 @@ def first_spectra(run, count):
 
 def small_jobs():
     with tempfile.TemporaryDirectory() as scratch:
-        bsa = REFERENCE / "data/bsa"
+        bsa = reference("data/bsa")
         words = ["search", *sorted(bsa.glob("BSA?.mzML.gz")), "--library", bsa / "nist_bsa.msp"]
         words += ["-o", Path(scratch, "bsa.idXML"), "--tsv", Path(scratch, "bsa.tsv")]
         cold, warm = (measure(*words, times=times, MIXSPLIT_CACHE=scratch) for times in (1, 3))
@@ -116,7 +117,7 @@ def main():
     parser.add_argument("--scale", action="store_true")
     given = parser.parse_args()
     folder = workload(given.folder, LIBRARY, QUERIES)
-    flash = json.loads(subprocess.check_output([sys.executable, REFERENCE / "judge/time_flash.py", folder]))
+    flash = json.loads(subprocess.check_output([sys.executable, reference("judge/time_flash.py"), folder]))
     print("| Step | Seconds | Peak MiB | Own MiB | |\n|---|---|---|---|---|")
     print(
         *(f"| Flash entropy, {step} | {flash[f'{step}_s']} | | | |" for step in ("build", "search")), sep="\n"

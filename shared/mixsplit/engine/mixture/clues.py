@@ -6,9 +6,10 @@ import numpy as np
 
 from mixsplit.chemistry.peptide import ISOTOPE_STEP, PROTON
 from mixsplit.engine.mixture.precursors import envelope_cosine, envelope_odds, survey_reach
-from mixsplit.runtime.arrays import Array, Floats, Floats32, Ints, offsets_of
+from mixsplit.runtime.arrays import Array, Floats, Floats32, Ints
 from mixsplit.runtime.compiled import lean
-from mixsplit.spectra.queries import Accuracy, Queries
+from mixsplit.runtime.vectors import quick_log
+from mixsplit.spectra.queries import Accuracy, Queries, query_at
 from mixsplit.spectra.table import Spectra
 
 SELECTED_ION_WORTH, ISOTOPE_WORTH, ENVELOPE_WORTH = 1.0, 0.5, 0.35
@@ -29,8 +30,8 @@ class Surprises(NamedTuple):
     """
 
     bins_per_mz: int
-    spectrum: Ints
-    bin: Ints
+    offsets: Ints
+    bin: Array
     earned: Array
     usual: Floats32
     deviation: Floats
@@ -40,33 +41,54 @@ def binned_surprises(queries: Queries, accuracy: Accuracy) -> Surprises:
     """Return ``log(1 + P(bin | the peak's ion) / P(bin | chance) * peaks / rank)`` for each peak's bins."""
     tolerance = accuracy.tolerance_da + 700e-6 * accuracy.tolerance_ppm
     per_mz = int(np.clip(np.exp2(np.ceil(np.log2(2 / tolerance))), 1, _MOST_BINS_PER_MZ))
-    counts, rank = np.diff(queries.offsets), np.empty(len(queries.mz))
-    spectrum = np.repeat(np.arange(len(counts)), counts)
-    first = queries.offsets[spectrum]
-    rank[first + queries.order] = np.arange(len(rank)) - first
-    rarity = (counts[spectrum] + 2) / (np.maximum(rank, LEADING_SHARE * counts[spectrum]) + 2)
-
-    low, high = (
-        (edge * per_mz).astype(int).clip(0, BINNED_MZ * per_mz) for edge in (queries.low, queries.high)
+    most = int(per_mz * (queries.high - queries.low).sum(dtype=np.float64)) + 3 * len(queries.mz)
+    count = len(queries.offsets) - 1
+    found = Surprises(
+        bins_per_mz=per_mz,
+        offsets=np.zeros(count + 1, np.int64),
+        bin=np.empty(most, np.int32),
+        earned=np.empty(most, np.uint8),
+        usual=np.empty(count, np.float32),
+        deviation=np.empty(count),
     )
-    sizes = (high + 1).clip(max=BINNED_MZ * per_mz) - low
-    peak = np.repeat(np.arange(len(low)), sizes)
-    bins = np.arange(len(peak)) + (low - offsets_of(sizes)[:-1])[peak]
-    mz, spread, chance = queries.mz[peak], queries.spread[peak], queries.crowding[peak] / per_mz
-    share = _below(((bins + 1) / per_mz - mz) / spread) - _below((bins / per_mz - mz) / spread)
-    earned = np.rint(PARTS * np.log1p(rarity[peak] * share / chance)).clip(max=255).astype(np.uint8)
-    meetings = chance / (1 + chance * sizes[peak])
-    usual, squares = (
-        np.bincount(spectrum[peak], meetings * earned.astype(float) ** power, len(counts)) / counts
-        for power in (1, 2)
-    )
-    deviation = np.sqrt((squares - usual**2).clip(0))
-    return Surprises(per_mz, spectrum[peak], bins, earned, usual.astype(np.float32), deviation)
+    _fill_surprises(queries, found)
+    return found._replace(bin=found.bin[: found.offsets[-1]], earned=found.earned[: found.offsets[-1]])
 
 
-def _below(error: Floats) -> Floats:
+@lean
+def _below(error: float) -> float:
     """Return the distribution function of Student's t with 2 degrees of freedom, less one half."""
-    return np.asarray(error / (2 * np.sqrt(2 + error * error)))
+    return float(error / (2 * np.sqrt(2 + error * error)))
+
+
+@lean
+def _fill_surprises(queries: Queries, found: Surprises) -> None:
+    per_mz, filled = found.bins_per_mz, 0
+    for spectrum in range(len(found.usual)):
+        query, mean, squares = query_at(queries, spectrum), 0.0, 0.0
+        count = len(query.mz)
+        for rank, peak in enumerate(query.order):
+            first, stop = max(int(query.low[peak] * per_mz), 0), int(query.high[peak] * per_mz) + 1
+            chance, per_spread = query.crowding[peak] / per_mz, 1 / query.spread[peak]
+            odds = (count + 2) / (max(rank, LEADING_SHARE * count) + 2) / chance
+            meetings = chance / (1 + chance * (stop - first)) / count
+            before = _below((first / per_mz - query.mz[peak]) * per_spread)
+            for place in range(first, min(stop, BINNED_MZ * per_mz)):
+                after = _below(((place + 1) / per_mz - query.mz[peak]) * per_spread)
+                earned = min(int(PARTS * quick_log(np.float32(1 + odds * (after - before))) + 0.5), 255)
+                found.bin[filled], found.earned[filled], before, filled = place, earned, after, filled + 1
+                mean, squares = mean + meetings * earned, squares + meetings * earned**2
+        found.offsets[spectrum + 1], found.usual[spectrum] = filled, mean
+        found.deviation[spectrum] = np.sqrt(max(squares - mean**2, 0.0))
+
+
+@lean
+def paint(surprises: Surprises, first: int, table: Array, is_erasing: bool) -> None:
+    """Write the surprises of the spectra from ``first`` on into a table's columns, or erase them again."""
+    for lane in range(min(table.shape[1], len(surprises.usual) - first)):
+        for place in range(surprises.offsets[first + lane], surprises.offsets[first + lane + 1]):
+            row = table[np.uint32(surprises.bin[place])]
+            row[lane] = 0 if is_erasing else max(row[lane], surprises.earned[place])
 
 
 def precursor_steps(spectra: Spectra, spread: float, charge: int, mz_range: tuple[float, float]) -> Array:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mixsplit.chemistry.peptide import PROTON, WATER
-from mixsplit.engine.mixture.clues import BINNED_MZ, Surprises, binned_surprises, precursor_steps
+from mixsplit.engine.mixture.clues import BINNED_MZ, Surprises, binned_surprises, paint, precursor_steps
 from mixsplit.engine.mixture.filter import EMPTY, Shortlists
 from mixsplit.engine.mixture.rough_weights import rough_weights
 from mixsplit.engine.mixture.sweep import CHUNK, LAST_Y, SHUT, Ions, Lanes, Room, sweep
@@ -44,15 +44,13 @@ def filter_peptides(
     for first in range(0, len(spectra), LANES):
         ours = slice(first, first + LANES)
         lanes = Lanes(table, usual[ours], hurdle[ours], rows[ours], scores[ours], searched[ours])
-        near = slice(*np.searchsorted(surprises.spectrum, [ours.start, ours.stop]))
-        cells = surprises.bin[near] * LANES + surprises.spectrum[near] - first
-        np.maximum.at(table.reshape(-1), cells, surprises.earned[near])
+        paint(surprises, first, table, is_erasing=False)
         walks = {charge: _walk(listed, first) for charge, listed in steps.items()}
         for ions in _ions_along(walks, shard, surprises.bins_per_mz):
             weights = rough_weights(parameters.intensity_model, shard.letters, ions.charge)
             walk = walks[ions.charge]
             sweep(ions, weights, walk, np.searchsorted(ions.mass, walk["mass"]), lanes, room)
-        table.reshape(-1)[cells] = 0
+        paint(surprises, first, table, is_erasing=True)
     return Shortlists(rows[:, None], scores[:, None], searched)
 
 

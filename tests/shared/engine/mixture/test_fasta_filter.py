@@ -4,6 +4,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
+from scipy.stats import t
 
 from mixsplit.chemistry.fragments import ion_label
 from mixsplit.chemistry.peptide import ISOTOPE_STEP, PROTON, WATER, Peptide
@@ -43,6 +44,20 @@ def spectra_of(shard, half_width, count):
         survey = Peaks(selected + np.arange(3) * ISOTOPE_STEP / charge, np.array([10.0, 6, 2]))
         found.append(Spectrum("", 0, peaks, selected + row % 2 * ISOTOPE_STEP / charge, survey=survey))
     return spectra_table(found, half_width, 1000)
+
+
+@pytest.mark.parametrize("tolerance", ["0.5Da", "20ppm"])
+def test_a_bin_earns_its_odds_against_chance(indexes, tolerance):
+    chosen = parameters(tolerance)
+    query = queries_of(spectra_of(indexes[0].shard(0), 1.0, count=1), chosen)
+    found, expected, count = clues.binned_surprises(query, chosen.accuracy), [], len(query.mz)
+    width = 1 / found.bins_per_mz
+    for rank, peak in enumerate(np.argsort(-query.level)):
+        bins = np.arange(query.low[peak] // width, query.high[peak] // width + 1)
+        share = np.diff(t.cdf(np.r_[bins, bins[-1] + 1] * width, 2, query.mz[peak], query.spread[peak]))
+        odds = share / (query.crowding[peak] * width) * (count + 2) / (max(rank, count / 5) + 2)
+        expected += zip(bins, clues.PARTS * np.log1p(odds), strict=True)
+    assert np.c_[found.bin, found.earned] == pytest.approx(np.array(expected), abs=0.51)
 
 
 def fragments_of(shard, entry):
