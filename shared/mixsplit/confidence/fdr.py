@@ -2,10 +2,16 @@
 
 import numpy as np
 
-from mixsplit.confidence.tail import from_above, wrong_targets
+from mixsplit.confidence.tail import wrong_targets
+from mixsplit.confidence.tail_curves import from_above
 from mixsplit.runtime.arrays import Array, Bools, Floats, Ints
 
 GATES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
+
+
+def passing_q(fdr: float) -> float:
+    """Return the q-value up to which a match counts as found; an FDR of 1 only asks to see the others too."""
+    return fdr if fdr < 1 else GATES[0]
 
 
 def q_values(scores: Floats, is_decoy: Bools, unseen: Floats | float = 1.0) -> Floats:
@@ -32,7 +38,7 @@ def fine_q_values(scores: Floats, is_decoy: Bools) -> Floats:
     """
     levels, level = np.unique(scores, return_inverse=True)
     decoys, targets = (np.bincount(level[kind], minlength=len(levels)) for kind in (is_decoy, ~is_decoy))
-    return np.asarray(level_q_values(wrong_targets(levels, decoys), targets)[level])
+    return np.asarray(level_q_values(wrong_targets(levels, targets, decoys), targets)[level])
 
 
 def level_q_values(wrong: Floats, targets: Array) -> Floats:
@@ -47,11 +53,10 @@ def q_values_for(scores: Floats, is_decoy: Bools, counted: Bools) -> Floats:
     return np.asarray(steps[np.searchsorted(scores[counted][order], scores, "right")])
 
 
-def group_q_values(scores: Floats, is_decoy: Bools, groups: Ints, unseen: Floats | float = 1.0) -> Floats:
+def group_q_values(scores: Floats, is_decoy: Bools, groups: Ints) -> Floats:
     """Return the q-value of each match's group, such as its peptide; a group's best match stands for it."""
     leaders, group = best_of_groups(scores, groups)
-    added = np.broadcast_to(unseen, len(scores))[leaders]
-    return np.asarray(q_values(scores[leaders], is_decoy[leaders], added)[group])
+    return np.asarray(fine_q_values(scores[leaders], is_decoy[leaders])[group])
 
 
 def best_of_groups(scores: Floats, groups: Ints) -> tuple[Ints, Ints]:

@@ -8,11 +8,11 @@ Where groups are too few for that to show an FDR, many sure peptides can show it
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from mixsplit.confidence.fdr import best_of_groups, q_values
+from mixsplit.confidence.tally import Tally
 from mixsplit.formats.fasta import is_decoy_accession
 from mixsplit.runtime.arrays import Bools, Floats, Ints
 
@@ -38,25 +38,18 @@ class ProteinGroups:
         return np.asarray(np.r_[self.q_value, np.nan][self.of_match])
 
 
-class Support(NamedTuple):
-    """For each match, a number for its peptide, and the ``unseen`` wrong targets that score as well."""
-
-    peptide: Ints
-    unseen: Floats
-
-
 def protein_groups(
     proteins: Sequence[tuple[str, ...]],
     scores: Floats,
     is_decoy: Bools,
     is_credible: Bools,
-    support: Support | None = None,
+    peptide: Ints | None = None,
 ) -> ProteinGroups:
     """Group the accessions of all matches, decoys and failures included; higher scores are better.
 
     Matches are taken from the best down. One that no group explains founds a group, so a shared peptide
     never counts twice. A credible one that only some members explain releases the others, which then need
-    a peptide of their own.
+    a peptide of their own. ``peptide`` has a number that the matches of one peptide share.
 
     >>> names = [("A", "B"), ("A",), ("A", "C"), ("B",), ()]
     >>> groups = protein_groups(names, np.arange(5.0, 0, -1), np.zeros(5, bool), np.ones(5, bool))
@@ -80,23 +73,24 @@ def protein_groups(
             members[group] = tuple(name for name in members[group] if name not in released)
             for name in released:
                 del group_of[name, kind]
-    errors = shared_errors(of_match, scores, support, len(members)) if support else None
+    errors = None if peptide is None else shared_errors(of_match, scores, is_decoy, peptide)
     q = picked_q_values(members, scores[founders], is_decoy[founders], errors)
     return ProteinGroups(members, is_decoy[founders], q, of_match)
 
 
-def shared_errors(of_match: Ints, scores: Floats, support: Support, count: int) -> Floats:
+def shared_errors(of_match: Ints, scores: Floats, is_decoy: Bools, peptide: Ints) -> Floats:
     """Return, for each group, the expected number of wrong groups that are as well supported; at most 1.
 
     If U wrong peptides reach the score of a group's j-th best, they can give only U / j groups that many.
     The least such ratio is Simes's statistic, which needs no correction for the choice of j.
     """
-    rows, _ = best_of_groups(scores, support.peptide)
-    rows = rows[(of_match[rows] != NO_GROUP) & (support.unseen[rows] < 1)]
+    rows, _ = best_of_groups(scores, peptide)
+    tally = Tally.of(scores[rows], is_decoy[rows])
+    rows = rows[(of_match[rows] != NO_GROUP) & (tally.wrong(scores[rows]) <= 1)]
     rows = rows[np.lexsort((-scores[rows], of_match[rows]))]
-    group, errors = of_match[rows], np.ones(count)
+    group, errors = of_match[rows], np.ones(of_match.max(initial=NO_GROUP) + 1)
     place = np.arange(len(rows)) - np.searchsorted(group, group)
-    np.minimum.at(errors, group, support.unseen[rows] / (place + 1))
+    np.minimum.at(errors, group, tally.wrong(scores[rows]) / (place + 1))
     return errors
 
 

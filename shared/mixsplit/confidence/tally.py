@@ -9,7 +9,7 @@ import numpy as np
 
 from mixsplit.confidence.fdr import GATES, level_q_values
 from mixsplit.confidence.learner import falling_fit
-from mixsplit.confidence.tail import STRAYS, from_above, wrong_targets
+from mixsplit.confidence.tail import wrong_targets
 from mixsplit.runtime.arrays import Array, Bools, Floats
 
 DECIMALS = 3
@@ -43,13 +43,17 @@ class Tally:
         """Return the lowest share of `wrong_targets` at any threshold that lets each score in."""
         return np.asarray(self._q_steps[np.searchsorted(self.levels, scores, "right")])
 
+    def wrong(self, scores: Floats) -> Floats:
+        """Return the `wrong_targets` that reach each of some scores that were counted."""
+        return np.asarray(self._wrong[np.searchsorted(self.levels, scores)])
+
     def peps(self, scores: Floats) -> Floats:
         """Return the share of wrong targets near each score, fitted by isotonic regression."""
         return np.asarray(self._pep_steps[np.searchsorted(self.levels, scores, "right")])
 
     @cached_property
     def _wrong(self) -> Floats:
-        return wrong_targets(self.levels, self.decoys)
+        return wrong_targets(self.levels, self.targets, self.decoys)
 
     @cached_property
     def _q_steps(self) -> Floats:
@@ -115,23 +119,3 @@ def later_q_values(tallies: Sequence[Tally], scores: Floats, first_q: Floats) ->
         best[rows] = np.minimum(best[rows], np.where(q <= gate, np.maximum(q, floor), 1.0))
         floor = gate * 1.0001
     return best
-
-
-class ErrorSum:
-    """Sums the PEPs of targets from the strongest down, one run after another.
-
-    No more peptides or proteins can be wrong than matches are, so this bounds what their decoys do not show.
-    """
-
-    def __init__(self) -> None:
-        self._sums = Tally.total([])
-
-    def add(self, strength: Floats, errors: Floats) -> None:
-        """Take in more targets."""
-        levels = np.ceil(strength * 10**DECIMALS) / 10**DECIMALS
-        self._sums = Tally.total([self._sums, Tally(levels, np.ones(len(errors)), errors)])
-
-    def unseen(self, strength: Floats) -> Floats:
-        """Return the expected number of wrong targets that are as strong, from `STRAYS` up to 1."""
-        sums = np.r_[from_above(self._sums.decoys), 0.0]
-        return np.asarray(sums[np.searchsorted(self._sums.levels, strength)].clip(STRAYS, 1))

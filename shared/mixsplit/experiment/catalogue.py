@@ -7,8 +7,7 @@ from typing import Self
 import numpy as np
 
 from mixsplit.confidence.fdr import GATES, group_q_values
-from mixsplit.confidence.proteins import ProteinGroups, Support, protein_groups
-from mixsplit.confidence.tally import ErrorSum
+from mixsplit.confidence.proteins import ProteinGroups, protein_groups
 from mixsplit.experiment.assess import Confidence
 from mixsplit.library.entries import Entries
 from mixsplit.run.table import RunTable, without_peaks
@@ -36,7 +35,7 @@ class Catalogue:
     ) -> Self:
         """Gather the runs' entries. ``relabel`` may give them other accessions."""
         keys, rows, parts = np.empty(0, np.uint64), np.empty(0, np.int64), []
-        strength, q_value, errors = np.empty(0), np.empty(0), ErrorSum()
+        strength, q_value = np.empty(0), np.empty(0)
         for table, entries, confidence in runs:
             places = np.searchsorted(keys, table.keys)
             new = np.flatnonzero(np.searchsorted(keys, table.keys, "right") == places)
@@ -47,14 +46,12 @@ class Catalogue:
             ours = np.searchsorted(keys, table.keys)[table.entry]
             np.maximum.at(strength, ours, confidence.strength)
             np.minimum.at(q_value, ours, confidence.q_value)
-            errors.add(confidence.strength[~table.is_decoy], confidence.error[~table.is_decoy])
         entries = Entries.concatenate(parts).take(rows)
         entries = without_peaks(relabel(entries)) if relabel else entries
         forms = ragged_hashes(entries.residue_offsets, entries.residues) + entries.is_decoy
         _, peptide = np.unique(forms, return_inverse=True)
-        support, is_decoy = Support(peptide, errors.unseen(strength)), entries.is_decoy
-        groups = protein_groups(entries.proteins(), strength, is_decoy, q_value <= GATES[2], support)
-        return cls(keys, entries, peptide, group_q_values(strength, is_decoy, *support), groups)
+        groups = protein_groups(entries.proteins(), strength, entries.is_decoy, q_value <= GATES[2], peptide)
+        return cls(keys, entries, peptide, group_q_values(strength, entries.is_decoy, peptide), groups)
 
     def rows_of(self, table: RunTable) -> Ints:
         """Return the row of each component of a run."""

@@ -12,9 +12,9 @@ import numpy as np
 
 from mixsplit.chemistry.peptide import Peptide
 from mixsplit.chemistry.tolerance import Tolerance
-from mixsplit.confidence.fdr import GATES
+from mixsplit.confidence.fdr import passing_q
 from mixsplit.errors import ExecutionError, InputError
-from mixsplit.experiment.assess import Confidence, assess
+from mixsplit.experiment.assess import Confidence, assess, without_upstream
 from mixsplit.experiment.catalogue import Catalogue
 from mixsplit.experiment.scoring import Scoring
 from mixsplit.library.alphabet import Alphabet
@@ -37,7 +37,7 @@ NO_MATCH, SINGLE, MIXTURE = VERDICTS = ("no match", "single", "mixture")
 
 def accept_at(settings: SearchSettings) -> float:
     """Return the q-value up to which a component counts as found; writing everything does not move it."""
-    return settings.fdr if settings.fdr < 1 else GATES[0]
+    return passing_q(settings.fdr)
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,7 +165,8 @@ def conclude(searched: Searched, searcher: Searcher, proteome: Proteome | None) 
     """
     manifest, runs, tables = searcher.library.manifest, searched.runs, [run.table for run in searched.runs]
     scoring = Scoring(searcher.settings, searcher.alphabet, manifest.space.is_digested)
-    scoring = scoring.learned(tables, sum(run.spectra for run in runs))
+    unaided = without_upstream(tables) if searched.upstream else tables
+    scoring = scoring.learned(unaided, sum(run.spectra for run in runs))
     shelf, confidences, calibrations = Shelf(), [], []
 
     def assessed() -> Iterator[tuple[RunTable, Entries, Confidence]]:

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -12,9 +13,9 @@ from mixsplit.engine.findings import Findings
 from mixsplit.engine.ion_model import prior_model
 from mixsplit.engine.parameters import MAX_PEPTIDES, Parameters
 from mixsplit.library.alphabet import Alphabet
-from mixsplit.library.entries import Entries, protein_columns
+from mixsplit.library.entries import Entries
 from mixsplit.library.store import Library
-from mixsplit.run.calibration import calibrate
+from mixsplit.run.calibration import Calibration, calibrate
 from mixsplit.run.dia.passes import Passes
 from mixsplit.run.dia.search import first_tracing, search_dia
 from mixsplit.run.dia.tiles import Scheme
@@ -22,6 +23,7 @@ from mixsplit.run.dispatch import Job, run_job
 from mixsplit.run.loading import Run
 from mixsplit.run.probing import COARSE_PROBE, Bundle, FirstPass, accuracy_of
 from mixsplit.run.table import RunPeaks, RunTable, tabulate
+from mixsplit.run.upstream_findings import with_upstream
 from mixsplit.run.upstream_peptides import UpstreamPeptide, upstream_entries
 from mixsplit.runtime.arrays import Floats, offsets_of
 from mixsplit.runtime.execution import Executor
@@ -88,19 +90,18 @@ class Searcher:
         lessons = calibrate(first_pass, self.settings.recalibrate, letters)
 
         family, models = lessons.family[bundle.analyser], [one.intensity_model for one in lessons.parameters]
+        job = Job(bundle.spectra, lessons.parameters, family, Entries.of(), given_in[:0])
+        found = self._run("Searching", job)
+        unaided = _by_run(runs, bundle, lessons.calibrations, found, np.full(len(found.components), np.nan))
+        if not given:
+            yield from unaided
+            return
         entries = upstream_entries(given, self.alphabet, models, family[given_in])
-        found = self._run("Searching", Job(bundle.spectra, lessons.parameters, family, entries, given_in))
-        found, given_q = _with_upstream(found, given)
-
-        bounds = np.searchsorted(found.components["spectrum"], starts)
-        for number, (run, (first, stop)) in enumerate(zip(runs, pairwise(bounds), strict=True)):
-            spectra = bundle.spectra.slice(*starts[number : number + 2])
-            owners = found.owners[slice(*bundle.spectra.peak_offsets[starts[number : number + 2]])]
-            ours = Findings(found.components[first:stop], found.entries.slice(first, stop), owners)
-            ours.components["spectrum"] -= starts[number]
-            pairs = zip(bundle.analysers, lessons.calibrations, strict=True)
-            calibrations = [calibration for analyser, calibration in pairs if analyser.run == number]
-            yield tabulate(run.contents, spectra, calibrations, ours, given_q[first:stop])
+        job = replace(job, upstream=entries, upstream_in=given_in)
+        joined = with_upstream(found, job, given, partial(self._run, "Searching behind upstream peptides"))
+        aided = _by_run(runs, bundle, lessons.calibrations, *joined)
+        for (table, peaks), (without, _) in zip(aided, unaided, strict=True):
+            yield replace(table, unaided=without), peaks
 
     def starting_parameters(self) -> Parameters:
         """Return the parameters before anything is learned. Random peptides are composed as the library."""
@@ -128,12 +129,17 @@ class Searcher:
         return self._run("Calibrating", Job(sample, [parameters], family, Entries.of(), family[:0]))
 
 
-def _with_upstream(found: Findings, given: Sequence[UpstreamPeptide]) -> tuple[Findings, Floats]:
-    """Give upstream peptides their own proteins where the library names none, and return their q-values."""
-    rows, given_q = np.flatnonzero(found.components["is_upstream"]), np.full(len(found.components), np.nan)
-    if not given:
-        return found, given_q
-    given_q[rows], proteins = [one.q_value for one in given], found.entries.proteins()
-    for row, one in zip(rows.tolist(), given, strict=True):
-        proteins[row] = proteins[row] or one.proteins
-    return replace(found, entries=replace(found.entries, **protein_columns(proteins))), given_q
+def _by_run(
+    runs: Sequence[Run], bundle: Bundle, calibrations: Sequence[Calibration], found: Findings, given_q: Floats
+) -> Iterator[tuple[RunTable, RunPeaks]]:
+    """Yield each run's part of a bundle's findings."""
+    starts = offsets_of([len(run.spectra) for run in runs])
+    bounds = np.searchsorted(found.components["spectrum"], starts)
+    for number, (run, (first, stop)) in enumerate(zip(runs, pairwise(bounds), strict=True)):
+        spectra = bundle.spectra.slice(*starts[number : number + 2])
+        owners = found.owners[slice(*bundle.spectra.peak_offsets[starts[number : number + 2]])]
+        ours = Findings(found.components[first:stop], found.entries.slice(first, stop), owners)
+        ours.components["spectrum"] -= starts[number]
+        pairs = zip(bundle.analysers, calibrations, strict=True)
+        own = [calibration for analyser, calibration in pairs if analyser.run == number]
+        yield tabulate(run.contents, spectra, own, ours, given_q[first:stop])

@@ -10,7 +10,7 @@ import numpy as np
 
 from mixsplit.chemistry import limits
 from mixsplit.chemistry.peptide import PROTON, Peptide
-from mixsplit.confidence.fdr import q_values_for
+from mixsplit.confidence.fdr import passing_q, q_values_for
 from mixsplit.errors import SettingsError
 from mixsplit.formats.results.idxml_reader import Hit, Identification, IdentificationRun
 from mixsplit.formats.results.locating import Location, Match, match_identifications
@@ -23,7 +23,7 @@ from mixsplit.settings import SearchSettings, parse_window
 log = logging.getLogger(__name__)
 
 MAX_Q_VALUE = 0.05
-"""A spectrum whose upstream match is less sure than this, and than the FDR asked for, is searched afresh."""
+"""An upstream match that is less sure than this, and than the FDR asked for, takes no part in a search."""
 _ERROR_PROBABILITIES = ("posterior error probability", "pep", "ms:1001493")
 
 
@@ -79,7 +79,7 @@ def read_upstream(
             path,
         )
     chosen = sum(len(one.peptides) for one in found.values())
-    log.info("Keeping %d upstream identifications; conditioning on %d of them.", len(claims), chosen)
+    log.info("Keeping %d upstream identifications; %d of them take part in the search.", len(claims), chosen)
     return found
 
 
@@ -141,7 +141,8 @@ def _upstream_peptides(
     claims: list[Claim], labels: Labels, settings: SearchSettings, skips: Skips
 ) -> list[UpstreamPeptide]:
     """Choose each spectrum's confident target peptides, the surest first, and each only once."""
-    limit = max(MAX_Q_VALUE, settings.fdr if settings.fdr < 1 else 0)
+    fdr = passing_q(settings.fdr)
+    limit = max(MAX_Q_VALUE, fdr)
     chosen: dict[int, dict[object, UpstreamPeptide]] = {}
     for claim in sorted(claims, key=lambda claim: claim.q_value):
         hit = claim.identification.best
@@ -156,7 +157,8 @@ def _upstream_peptides(
                 f"line {claim.identification.line}",
             )
         elif len(ours) < settings.max_peptides:
-            one = UpstreamPeptide(claim.spectrum, hit.peptide, charge, claim.q_value, hit.proteins)
+            q = claim.q_value
+            one = UpstreamPeptide(claim.spectrum, hit.peptide, charge, q, hit.proteins, is_sure=q <= fdr)
             ours.setdefault((ion_key(hit.peptide), charge), one)
     return [one for spectrum in sorted(chosen) for one in chosen[spectrum].values()]
 

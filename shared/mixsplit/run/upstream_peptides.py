@@ -16,7 +16,7 @@ from mixsplit.runtime.arrays import Floats, Ints
 class UpstreamPeptide:
     """An upstream engine's identification of row ``spectrum`` of its run.
 
-    It keeps its ``q_value``. If that is NaN, it is given one of MixSplit's, as if MixSplit had found it.
+    One that ``is_sure`` passes the search's FDR, and keeps its ``q_value``. Another may get a lower one.
     """
 
     spectrum: int
@@ -25,6 +25,7 @@ class UpstreamPeptide:
     q_value: float
     proteins: tuple[str, ...] = ()
     is_decoy: bool = False
+    is_sure: bool = True
 
 
 def upstream_entries(

@@ -5,8 +5,6 @@ from hypothesis import strategies as st
 
 from mixsplit.confidence.fdr import fine_q_values, group_q_values, q_values, q_values_for
 from mixsplit.confidence.tally import Counter, GatedCounter, Tally, later_q_values
-from mixsplit.engine.findings import COMPONENT
-from mixsplit.experiment.relatives import ORPHAN_RATE, Relatives, strengths
 
 
 def test_q_values_worked_out_on_paper():
@@ -71,12 +69,3 @@ def test_peps_add_up_to_the_true_number_of_errors():
 def test_a_peptide_counts_once():
     scores, is_decoy = np.array([9.0, 8, 7, 1, 6, 5]), np.array([0, 0, 0, 0, 0, 1], bool)
     assert group_q_values(scores, is_decoy, np.array([0, 0, 0, 0, 1, 2])).tolist() == [0.5] * 5 + [1]
-
-
-def test_relatives_burden_only_matches_as_weak_as_rivals_are():
-    components = np.zeros(101, COMPONENT)
-    components["evidence"] = [10, *[100] * 100]
-    assert not Relatives.of(strengths(components)).error_rates(strengths(components)).any()
-    components["target_rival"][1:51] = 25
-    rates = Relatives.of(strengths(components)).error_rates(strengths(components))
-    assert rates == pytest.approx([ORPHAN_RATE * 50 / 101, *[0] * 100])

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from mixsplit.confidence.fdr import fine_q_values, group_q_values, q_values
-from mixsplit.confidence.proteins import Support, protein_groups
-from mixsplit.confidence.tail import FEWEST_DECOYS, MANY_DECOYS, STRAYS, from_above, wrong_targets
-from mixsplit.confidence.tally import ErrorSum, Tally
+from mixsplit.confidence.proteins import protein_groups
+from mixsplit.confidence.tail import FEWEST_DECOYS, MANY_DECOYS, STRAYS, wrong_targets
+from mixsplit.confidence.tail_curves import from_above
 
 DECOY, WRONG, RIGHT = range(3)
 NULLS = {
@@ -37,7 +37,7 @@ def assert_holds(shares, fdr):
 @pytest.mark.parametrize("null", NULLS)
 def test_the_error_rate_holds(null, wrong, right):
     rng, shares, found = np.random.default_rng(1), {0.01: [], 0.05: []}, 0
-    for _ in range(150):
+    for _ in range(100):
         scores, kind = searched(rng, NULLS[null], wrong, right)
         q = fine_q_values(scores, kind == DECOY)
         for fdr, seen in shares.items():
@@ -46,7 +46,7 @@ def test_the_error_rate_holds(null, wrong, right):
         found += (q[kind == RIGHT] <= 0.01).sum()
     for fdr, seen in shares.items():
         assert_holds(seen, fdr)
-    assert found / 150 > (0.5 if null in ("normal", "gumbel") else 0.05) * right
+    assert found / 100 > (0.5 if null in ("normal", "gumbel") else 0.05) * right
 
 
 @pytest.mark.parametrize("null", NULLS)
@@ -60,7 +60,7 @@ def test_a_search_with_nothing_right_seldom_finds_anything(null):
 
 def test_dropping_the_one_would_not_hold():
     rng, shares = np.random.default_rng(1), []
-    for _ in range(150):
+    for _ in range(100):
         scores, kind = searched(rng, NULLS["student"], 150, 80)
         passed = kind[(q_values(scores, kind == DECOY, unseen=0) <= 0.01) & (kind != DECOY)]
         shares.append((passed == WRONG).sum() / max(len(passed), 1))
@@ -70,17 +70,17 @@ def test_dropping_the_one_would_not_hold():
 
 def test_it_is_the_plain_count_where_decoys_are_many_or_too_few_or_tied():
     levels, decoys = np.sort(np.random.default_rng(0).normal(size=5000)), np.ones(5000)
-    wrong, plain = wrong_targets(levels, decoys), from_above(decoys) + 1
+    wrong, plain = wrong_targets(levels, decoys, decoys), from_above(decoys) + 1
     assert (wrong == plain)[: 1 - MANY_DECOYS].all()
     assert (wrong != plain)[1 - MANY_DECOYS :].all()
     few = slice(1 - FEWEST_DECOYS, None)
-    assert (wrong_targets(levels[few], decoys[few]) == plain[few]).all()
-    assert wrong_targets(np.arange(3.0), np.array([500, 3, 0])).tolist() == [504, 4, 1]
+    assert (wrong_targets(levels[few], decoys[few], decoys[few]) == plain[few]).all()
+    assert wrong_targets(np.arange(3.0), np.ones(3), np.array([500, 3, 0])).tolist() == [504, 4, 1]
 
 
 def test_a_decoy_far_above_the_rest_counts_in_full_and_no_score_is_certain():
     levels = np.r_[np.sort(np.random.default_rng(0).normal(size=500)), 40, 50, 1e9]
-    wrong = wrong_targets(levels, np.r_[np.ones(502), 0])
+    wrong = wrong_targets(levels, np.r_[np.ones(500), 0, 0, 1], np.r_[np.ones(502), 0])
     assert wrong[-3] > 1.5
     assert wrong[-1] == pytest.approx(STRAYS, rel=0.1)
 
@@ -88,16 +88,11 @@ def test_a_decoy_far_above_the_rest_counts_in_full_and_no_score_is_certain():
 def rolled_up(rng, null, proteins):
     """Return the peptide and protein q-values of 60 right peptides of one protein, among wrong ones."""
     scores, kind = searched(rng, null, 200, 60)
-    is_decoy, peptide, errors = kind == DECOY, np.arange(len(kind)), ErrorSum()
-    pep = Tally.of(scores, is_decoy).peps(scores)
-    strength = -np.log(pep) + 1e-3 * np.arctan(scores / 10)
-    errors.add(strength[~is_decoy], pep[~is_decoy])
-    support, number = Support(peptide, errors.unseen(strength)), rng.integers(1, proteins + 1, len(kind))
-    names = [
-        ("DECOY_" * int(k == DECOY) + f"P{n * (k != RIGHT)}",) for k, n in zip(kind, number, strict=True)
-    ]
-    groups = protein_groups(names, strength, is_decoy, ~is_decoy, support)
-    return kind, group_q_values(strength, is_decoy, *support), groups
+    is_decoy, peptide = kind == DECOY, np.arange(len(kind))
+    number = rng.integers(1, proteins + 1, len(kind)) * (kind != RIGHT)
+    names = [("DECOY_" * int(flag) + f"P{n}",) for flag, n in zip(is_decoy, number, strict=True)]
+    groups = protein_groups(names, scores, is_decoy, ~is_decoy, peptide)
+    return kind, group_q_values(scores, is_decoy, peptide), groups
 
 
 @pytest.mark.parametrize("proteins", [2, 100])

@@ -139,9 +139,10 @@ def test_the_merged_file_has_each_peptide_once_and_loses_no_score(runs, tmp_path
     ] == [
         ("s1", "AAAK", 0.001, ("Größe",), "Engine", "3.5", "0.9", "7", ""),
         ("s1", "CCCK", 1, ("UNMAPPED_CCCK",), "Engine", "1", "0.0", "", ""),
-        ("s2", "DLDK", 0.3, ("P3",), "Engine", "0.5", "0.8", "", "0.005"),
+        ("s2", "DLDK", 0.005, ("P3",), "Engine", "0.5", "0.8", "", "0.005"),
         ("s3", "XXXK", 0.9, ("DECOY_1",), "Engine", "0.2", "0.0", "", ""),
         ("s1", "EEEK", 0.004, ("P2",), "MixSplit", "", "0.5", "", ""),
     ]
     assert len(merged.identifications) == 5
+    assert merged.identifications[1].best.element.param("upstream_q_value") == "0.3"
     assert merged.identifications[0].element.param("upstream_spectrum_reference") == "index=1"

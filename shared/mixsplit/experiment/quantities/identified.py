@@ -6,8 +6,7 @@ from typing import Self
 import numpy as np
 
 from mixsplit.chromatography.elution import best_of
-from mixsplit.confidence.fdr import q_values
-from mixsplit.confidence.tally import ErrorSum
+from mixsplit.confidence.fdr import fine_q_values
 from mixsplit.experiment.catalogue import Catalogue
 from mixsplit.experiment.experiment import RunResult, accept_at
 from mixsplit.runtime.arrays import Bools, Floats, Floats32, Ints
@@ -86,8 +85,6 @@ def identified(run: RunResult, ions: PeptideIons) -> Identified:
 
 def ion_q_values(strength: Floats, is_decoy: Bools, is_upstream: Bools) -> Floats:
     """Return q-values among ions. Those of an upstream engine come without their decoys, and get 0."""
-    q, errors, ours = np.zeros(len(strength)), ErrorSum(), strength[~is_upstream]
-    targets = strength[~is_upstream & ~is_decoy & np.isfinite(strength)]
-    errors.add(targets, np.exp(-targets))
-    q[~is_upstream] = q_values(ours, is_decoy[~is_upstream], errors.unseen(ours))
+    q, ours = np.where(is_upstream, 0.0, 1.0), ~is_upstream & np.isfinite(strength)
+    q[ours] = fine_q_values(strength[ours], is_decoy[ours])
     return q

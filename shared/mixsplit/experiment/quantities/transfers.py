@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from mixsplit.confidence.fdr import level_q_values
-from mixsplit.confidence.tail import from_above
+from mixsplit.confidence.tail_curves import from_above
 from mixsplit.confidence.tally import DECIMALS, Counter, Tally
 from mixsplit.runtime.arrays import Bools, Floats, Ints
 from mixsplit.runtime.shelf import Shelved

@@ -49,6 +49,8 @@ def merge(
             proteins, is_added[row] = tuple(rows.proteins[row]), False
         reference = "" if claim.spectrum is None else native_ids[claim.spectrum]
         identification = _annotated(claim, reference, measures, proteins, list(search.features))
+        if same and rows.score[same[0]] < claim.q_value:
+            identification = _surer(identification, claim, float(rows.score[same[0]]))
         kept.append(Kept(claim.run, identification, claim.source))
     added = rows.take(np.flatnonzero(is_added))
     meta = {**added.meta, "search_engine": [search.engine] * len(added.peptide)}
@@ -101,6 +103,17 @@ def _annotated(
         hits=tuple(hits),
         element=Element(old.element.attributes, params),
     )
+
+
+def _surer(identification: Identification, claim: Claim, q_value: float) -> Identification:
+    """Give the best hit MixSplit's lower q-value, so that a filter keeps what MixSplit alone would report."""
+    place, hits = claim.identification.hits.index(claim.identification.best), list(identification.hits)
+    attributes, params = hits[place].element
+    element = Element(
+        attributes | {"score": repr(q_value)}, params | {"upstream_q_value": typed(claim.q_value)}
+    )
+    hits[place] = replace(hits[place], score=q_value, element=element)
+    return replace(identification, hits=tuple(hits))
 
 
 def _labelled(hit: Hit, engine: str, added: Params, proteins: tuple[str, ...]) -> Hit:
