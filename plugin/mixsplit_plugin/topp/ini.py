@@ -79,10 +79,11 @@ def read_ini(path: Path, tool: str, instance: int) -> dict[str, list[str]]:
     """Return what an INI or CTD sets for one instance of a tool, as words by parameter name."""
     from mixsplit.formats.runs.markup import read_records  # It brings NumPy, which writing does without.
 
-    trees = [element for _, element in read_records(path, ["PARAMETERS"])]
+    # A record is emptied once the reader goes on.
+    trees = [dict(_items(element, ())) for _, element in read_records(path, ["PARAMETERS"])]
     if not trees:
         raise InputError(path, "is neither an INI nor a CTD file: it has no PARAMETERS")
-    items = dict(_items(trees[0], ()))
+    items = trees[0]
     sections = [("common",), ("common", tool), (tool, str(instance))]
     if not any(key[: len(section)] == section for key in items for section in sections):
         log.warning("%s has no section for instance %d of %s; defaults apply.", path, instance, tool)
