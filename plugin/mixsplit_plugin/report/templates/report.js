@@ -65,7 +65,7 @@ function spectraTable(spectra, show) {
   const columns = [
     ...(DATA.runs.length > 1 ? [plainColumn("Run", 11, "run")] : []),
     { ...plainColumn("Spectrum", 15, "id"), lines: (row) => [[briefId(row.id)]] },
-    plainColumn("Time (min)", 8, "minutes", fixed(2)),
+    plainColumn("Time (min)", 9, "minutes", fixed(2)),
     plainColumn("m/z", 8, "precursor", fixed(4)),
     ofFirst("Peptides", 24, "peptide", (row) => row.components.map((one) => [`${one.peptide}/${one.charge}`, one.colour])),
     ofLater("Alpha", 6, "alpha", alphaText),

@@ -20,12 +20,12 @@ function smallPlot({ title, caption, series, xRange, yRange, size = SMALL }) {
   const brief = (value) => (Math.abs(value) < 1e4 ? String(value) : value.toExponential(1).replace("+", ""));
   svg.append(
     element("svg:path", { d: `M${left} ${top}V${height - bottom}H${width - right}`, fill: "none", stroke: DATA.colours.unexplained }),
-    ...ticks(x0, x1, 5).map((x) => label(across(x), height - bottom + 12, "middle", String(x))),
+    ...ticks(x0, x1, 4).map((x) => label(across(x), height - bottom + 12, "middle", String(x))),
     ...ticks(y0, y1, 4).map((y) => label(left - 4, up(y) + 3, "end", brief(y))),
     label((left + width - right) / 2, height - 4, "middle", "Time (min)"),
   );
   for (const { x, y, colour, dashed, dots } of series) {
-    const d = x.map((at, i) => `${i && !dots ? "L" : "M"}${across(at)} ${up(y[i])}h0`).join("");
+    const d = x.map((at, i) => `${i && !dots ? "L" : "M"}${across(at)} ${up(y[i])}h0.01`).join("");
     const look = { stroke: colour, "stroke-width": dots ? 4 : 1.4, "stroke-dasharray": dashed ? "3 3" : "none" };
     svg.append(element("svg:path", { d, class: "series", fill: "none", "stroke-linecap": "round", ...look }));
   }
