@@ -22,7 +22,7 @@ from mixsplit.chemistry.peptide import ISOTOPE_STEP
 from mixsplit.formats.runs.ms1 import read_ms1
 
 ION = ["run", "sequence", "charge", "mz"]
-PEER_OPTIONS = ("", "-extract:mz_window 24", "-extract:mz_window 24 -detect:peak_width 20")
+PEER_OPTIONS = ("", "-extract:mz_window 24")
 """The default window of 5 ppm on each side cuts through the HEK runs' peaks, which are 5 ppm off."""
 
 
@@ -56,21 +56,16 @@ def peer_features(result, runs, scratch, options):
     """Give FeatureFinderIdentification each run with that run's matches, and return its features."""
     import pyopenms as oms
 
-    result.write_idxml(scratch / "all.idXML")
-    proteins, matches, rows = [], oms.PeptideIdentificationList(), []
-    oms.IdXMLFile().load(str(scratch / "all.idXML"), proteins, matches)
-    for number, run in enumerate(runs):
-        ours, features = oms.PeptideIdentificationList(), oms.FeatureMap()
-        for match in matches:
-            if match.getIdentifier() == proteins[number].getIdentifier():
-                ours.push_back(match)
-        oms.IdXMLFile().store(str(scratch / "run.idXML"), [proteins[number]], ours)
+    result.write_per_run(scratch)
+    rows = []
+    for run in runs:
+        (scratch / f"{run.name.split('.')[0]}.idXML").replace(scratch / "run.idXML")
         content = run.read_bytes()
         (scratch / "run.mzML").write_bytes(gzip.decompress(content) if run.suffix == ".gz" else content)
         words = f"FeatureFinderIdentification -in run.mzML -id run.idXML -out run.featureXML {options}"
         environment = os.environ | {"OPENMS_DISABLE_UPDATE_CHECK": "ON"}
         subprocess.run(words.split(), cwd=scratch, check=True, capture_output=True, env=environment)
-        oms.FeatureXMLFile().load(str(scratch / "run.featureXML"), features)
+        oms.FeatureXMLFile().load(str(scratch / "run.featureXML"), features := oms.FeatureMap())
         for one in features:
             peptide, charge = one.getPeptideIdentifications()[0].getHits()[0].getSequence(), one.getCharge()
             bounds = one.getMetaValue("leftWidth"), one.getMetaValue("rightWidth")
@@ -87,7 +82,7 @@ def real(result, runs, scratch, options):
     for table in ours, peer_features(result, runs, scratch, options):
         ions = ions.join(table.drop_duplicates(ION).set_index(ION))
     print(f"Peer: FeatureFinderIdentification {options}")
-    for name, some in ("first", ions[ions.place == 1]), ("later only", ions[ions.place > 1]):
+    for name, some in ions.groupby(np.where(ions.place == 1, "first", "later only")):
         shares = f"MixSplit {some.area.notna().mean():.1%}, peer {some.peer.notna().mean():.1%}"
         print(f"{len(some):,} ions accepted as {name}; with a quantity: {shares}")
     both = np.log2(ions[["area", "peer"]].dropna())

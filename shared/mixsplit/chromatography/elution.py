@@ -14,6 +14,8 @@ _SMOOTHING = 0.3
 """The standard deviation of the smoothing Gaussian, in peak widths."""
 _VALLEY = 0.7
 """Two maxima are two peaks if the signal between them falls below this share of the lower one."""
+_RIPPLE, _RIPPLE_VALLEY = 0.05, 0.35
+"""A maximum on a tail, below the first share of the peak before it, needs a valley as deep as the second."""
 _FOOT = 0.02
 """A peak ends where it falls below this share of its height."""
 
@@ -104,7 +106,8 @@ def _split(offsets: Ints, smooth: Floats, bounds: Ints) -> int:
             apex = valley = start
             stop = end
             for point in range(start + 1, end):
-                if smooth[valley] < _VALLEY * min(smooth[apex], smooth[point]):
+                depth = _RIPPLE_VALLEY if smooth[point] < _RIPPLE * smooth[apex] else _VALLEY
+                if smooth[valley] < depth * min(smooth[apex], smooth[point]):
                     stop = valley + 1
                     break
                 if smooth[point] > smooth[apex]:

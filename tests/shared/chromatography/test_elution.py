@@ -21,6 +21,13 @@ def test_peaks_keep_their_areas_on_uneven_scans():
     assert peaks.width == pytest.approx(2 * FWHM_IN_SIGMAS, rel=0.05)
 
 
+@pytest.mark.parametrize(("height", "count"), [(1000, 1), (100, 2)])
+def test_a_ripple_on_a_high_peaks_tail_is_no_peak(height, count):
+    time = np.arange(100.0)
+    signal = gaussian(time, 20, 5 * height) + 10 * (time > 20) + gaussian(time, 60, 50)
+    assert len(find_peaks(np.array([0, 100]), time, signal, 2 * FWHM_IN_SIGMAS)) == count
+
+
 def test_smoothing_against_its_formula():
     rng = np.random.default_rng(2)
     time, signal, smooth = np.sort(rng.uniform(0, 50, (2, 40))), rng.random((2, 40)), np.empty(80)

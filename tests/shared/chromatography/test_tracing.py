@@ -66,6 +66,22 @@ def test_overlapping_envelopes_share_their_signal(planted, rng, isotopes_apart):
     assert trace_run(surveys, sought.slice(1, COUNT)).areas.area[0] > 1.25 * 4e5
 
 
+def test_a_match_far_out_on_a_tail_leads_to_the_whole_peak(planted, rng):
+    planted.apex[0], planted.area[0] = 60, 1e8
+    tail = np.arange(64.0, 200, 4)
+    parts = (
+        np.full(len(tail), planted.mz[0]),
+        np.full(len(tail), planted.charge[0]),
+        tail,
+        3e6 * 0.85 ** np.arange(34),
+    )
+    tailing = Planted(*map(np.concatenate, zip(dataclasses.astuple(planted), parts, strict=True)))
+    sought = sought_of(planted, time=np.r_[150, planted.apex[1:]])
+    areas = trace_run(survey_table(scans_of(tailing, rng)), sought).areas
+    assert areas.apex[0] == pytest.approx(60, abs=1)
+    assert 1e8 < areas.area[0] < 1.2e8
+
+
 def test_isomers_in_one_peak_count_its_signal_once(planted, rng):
     planted.mz[1], planted.charge[1], planted.apex[1] = planted.mz[0], planted.charge[0], planted.apex[0]
     areas = trace_run(survey_table(scans_of(planted, rng)), sought_of(planted)).areas

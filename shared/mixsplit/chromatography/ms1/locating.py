@@ -23,6 +23,8 @@ _LEAST_TOLERANCE_PPM = 6.0
 TOLERANCE_IN_SPREADS = 5.0
 _REACH = 5.0
 """In peak widths: how far from its identification an ion is traced."""
+_OFF_CENTRE, _MOST_STEPS = 2.0, 4
+"""A peak whose apex lies more widths than this from the middle of its trace is traced again, so often."""
 _MOST_SCANS_WIDE = 100
 _POINTS_AT_ONCE = 50_000
 
@@ -54,7 +56,7 @@ def learn_conditions(surveys: Surveys, identified: Ions) -> Conditions:
     is_met = extract(surveys, decoys_of(sample), (sample.time - cycle, sample.time + cycle), accuracy).is_own
     conditions = Conditions(accuracy, 6 * cycle, min((is_met.sum() + 1) / (is_met.size + 50), 0.5))
     for _ in range(3):
-        peaks = own_peaks(surveys, sample, conditions)[1]
+        peaks = _own_peaks(surveys, sample, conditions)[1]
         if len(peaks):
             width = np.median(peaks.width[peaks.height >= np.median(peaks.height)])
             conditions = conditions._replace(width=float(np.clip(width, 2 * cycle, _MOST_SCANS_WIDE * cycle)))
@@ -80,25 +82,33 @@ def _mass_accuracy(surveys: Surveys, sample: Ions) -> MassAccuracy:
     return MassAccuracy(0.0, BLUR_PPM)
 
 
-def own_peaks(surveys: Surveys, ions: Ions, conditions: Conditions) -> tuple[Traces, ElutionPeaks]:
-    """Return the peak in which each ion was identified, or else one within half a width of that time."""
+def _own_peaks(surveys: Surveys, ions: Ions, conditions: Conditions) -> tuple[Traces, ElutionPeaks]:
+    """Return the peak nearest to each ion's time, if it is within half a width or its foot reaches there."""
     reach = _REACH * conditions.width
     traces = extract(surveys, ions, (ions.time - reach, ions.time + reach), conditions.accuracy)
-    peaks = find_peaks(traces.offsets, traces.time, amounts(traces), conditions.width)
-    identified = ions.time[peaks.trace]
-    gap = np.maximum(traces.time[peaks.start] - identified, identified - traces.time[peaks.stop - 1])
+    signal, ion = amounts(traces), np.repeat(np.arange(len(ions)), np.diff(traces.offsets))
+    has_signal = (
+        np.bincount(ion, signal * (np.abs(traces.time - ions.time[ion]) <= surveys.cycle), len(ions)) > 0
+    )
+    peaks = find_peaks(traces.offsets, traces.time, signal, conditions.width)
+    matched = ions.time[peaks.trace]
+    gap = np.maximum(traces.time[peaks.start] - matched, matched - traces.time[peaks.stop - 1])
     best = best_of(peaks.trace, -gap)
-    return traces, peaks.take(best[gap[best] <= conditions.width / 2])
+    return traces, peaks.take(best[(gap[best] <= conditions.width / 2) | has_signal[peaks.trace[best]]])
 
 
 def locate(surveys: Surveys, ions: Ions, conditions: Conditions) -> Located:
-    """Return the peak of each ion that has a time."""
+    """Return the peak of each ion that has a time. One matched far out on a tail is followed to its apex."""
     start, end, apex = np.full((3, len(ions)), np.nan)
-    timed = np.flatnonzero(np.isfinite(ions.time))
-    for batch in batches(len(timed), 2 * _REACH * conditions.width / surveys.cycle):
-        traces, peaks = own_peaks(surveys, ions.take(timed[batch]), conditions)
-        rows = timed[batch[peaks.trace]]
-        start[rows], end[rows], apex[rows] = traces.time[peaks.start], traces.time[peaks.stop - 1], peaks.apex
+    waiting = np.flatnonzero(np.isfinite(ions.time))
+    for _ in range(_MOST_STEPS):
+        for batch in batches(len(waiting), 2 * _REACH * conditions.width / surveys.cycle):
+            traces, peaks = _own_peaks(surveys, ions.take(waiting[batch]), conditions)
+            rows = waiting[batch[peaks.trace]]
+            start[rows], end[rows] = traces.time[peaks.start], traces.time[peaks.stop - 1]
+            apex[rows] = peaks.apex
+        waiting = np.flatnonzero(np.abs(apex - ions.time) > _OFF_CENTRE * conditions.width)
+        ions = replace(ions, time=apex.copy())
     return Located(start, end, apex)
 
 

@@ -1,1 +1,1 @@
-"""Quantities across runs. `quantities.py` goes from top to bottom; only `ms1.py` knows what an area is of."""
+"""Quantities across runs. `quantities.py` goes from top to bottom, for DDA and DIA alike."""

@@ -145,7 +145,7 @@ class _Answer:
 
 
 def _answers(plan: Plan) -> Iterator[tuple[Request, Measured]]:
-    """Yield each run's request with its answer."""
+    """Yield each run's request with its answer: from fragments in DIA, and else from MS1."""
     waiting: deque[Request] = deque()
 
     def requests(numbers: Iterable[int]) -> Iterator[Request]:
@@ -155,7 +155,7 @@ def _answers(plan: Plan) -> Iterator[tuple[Request, Measured]]:
 
     traced = []
     for number, run in enumerate(plan.experiment.runs):
-        if run.table.get().elution:
+        if plan.are_dia[number]:
             request = plan.request(number)
             yield request, measure_fragments(plan.experiment.result(number), request.entry, request.sought)
         elif lack := ms1.obstacle(run.file):

@@ -35,6 +35,7 @@ class Plan:
     experiment: Experiment
     ions: PeptideIons
     runs: list[Shelved[Identified]]
+    are_dia: list[bool]
     leading: Identified
     is_drawn: Bools
     alignment: Alignment | None
@@ -42,18 +43,19 @@ class Plan:
     @classmethod
     def of(cls, experiment: Experiment) -> Self:
         """Visit each run once, and align them all on the times of their matches."""
-        ions, shelf, runs = PeptideIons.of(experiment.catalogue), Shelf(), []
+        ions, shelf, runs, are_dia = PeptideIons.of(experiment.catalogue), Shelf(), [], []
         best = Identified.of(ion=np.arange(len(ions)), strength=np.full(len(ions), -np.inf))
         for run in experiment.results():
             found = identified(run, ions)
             _note_best(found, best)
+            are_dia.append(run.table.elution is not None)
             runs.append(
                 shelf.put(found.take(np.flatnonzero(found.is_accepted | (experiment.settings.fdr >= 1))))
             )
         leading = best.take(np.flatnonzero(best.is_accepted))
         is_drawn = np.arange(len(leading)) % (1 + len(leading) * len(runs) // MOST_DRAWN) == 0
         if not experiment.settings.transfer or len(runs) == 1:
-            return cls(experiment, ions, runs, leading, is_drawn, None)
+            return cls(experiment, ions, runs, are_dia, leading, is_drawn, None)
         # Each run adds wrong ions of its own, so a transferred ion must pass over the whole experiment too.
         q = ion_q_values(best.strength, ions.are_decoys(best.ion), best.is_upstream)
         passes = q <= accept_at(experiment.settings)
@@ -61,7 +63,7 @@ class Plan:
         for row, found in zip(times, map(Shelved.get, runs), strict=True):
             rows = np.flatnonzero(found.is_sure & passes[found.ion])
             row[np.searchsorted(leading.ion, found.ion[rows])] = found.time[rows]
-        return cls(experiment, ions, runs, leading, is_drawn, Alignment.of(times))
+        return cls(experiment, ions, runs, are_dia, leading, is_drawn, Alignment.of(times))
 
     def request(self, number: int) -> Request:
         """Return what to measure in a run.
