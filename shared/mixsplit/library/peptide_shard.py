@@ -19,7 +19,8 @@ from mixsplit.runtime.arrays import Array, Bools, Floats, Ints
 from mixsplit.runtime.tables import Table, column, offsets
 
 _SHARD_SHIFT, _SERIES_SHIFT = 36, 47
-_MAPPED_PARTS = 12
+_MAPPED_PARTS, _MAPPED_IN_ALL_SHARDS = 12, 4096
+"""The first bounds the memory, and the second the number of mappings, which systems limit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,14 +138,19 @@ def open_peptides(manifest: Manifest, number: int, arrays: Mapping[str, Array]) 
             found["unspecific_ends"] = np.zeros_like(found["is_decoy"], np.uint8)
         return found
 
-    @lru_cache(_MAPPED_PARTS)
     def mapped(part: int) -> Part:
-        return Part(Peptides.of(**columns(Peptides, part)), Origins.of(**columns(Origins, part)))
+        if part < len(ranges):
+            return Part(Peptides.of(**columns(Peptides, part)), Origins.of(**columns(Origins, part)))
+        found = Part(Peptides.checked(columns(Peptides, part)), Origins.checked(columns(Origins, part)))
+        _check(found, len(alphabet.residues))
+        return found
 
-    alphabet, size, bits, ranges = Alphabet.from_json(manifest.alphabet), 0, 0, []
-    for part in range(max(sum(name.endswith("mass") for name in arrays), 1)):
-        peptides = Peptides.checked(columns(Peptides, part))
-        _check(Part(peptides, Origins.checked(columns(Origins, part))), len(alphabet.residues))
+    alphabet, size, bits, ranges = Alphabet.from_json(manifest.alphabet), 0, 0, list[tuple[float, float]]()
+    count = max(sum(name.endswith("mass") for name in arrays), 1)
+    most = min(_MAPPED_PARTS, _MAPPED_IN_ALL_SHARDS // len(manifest.shards))
+    kept = lru_cache(most)(mapped)
+    for part in range(count):
+        peptides = (kept if count <= most else mapped)(part).peptides
         size += int(np.bitwise_count(peptides.charges).sum(dtype=np.int64))
         bits |= int(np.bitwise_or.reduce(peptides.charges))
         ranges.append((peptides.mass[0], peptides.mass[-1]) if len(peptides) else (np.inf, -np.inf))
@@ -157,7 +163,7 @@ def open_peptides(manifest: Manifest, number: int, arrays: Mapping[str, Array]) 
         library_size=manifest.targets + manifest.decoys,
         charges=[bit + 1 for bit in range(MAX_INDEXED_CHARGE) if bits >> bit & 1],
         mass_ranges=ranges,
-        part=mapped,
+        part=kept,
         residue_masses=alphabet.masses,
         letters=alphabet.letters,
     )

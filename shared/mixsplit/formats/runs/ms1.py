@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mixsplit.formats.runs.mzml import MS_LEVEL, SpectrumElement, spectrum_elements
+from mixsplit.formats.runs.mzml import spectrum_elements
 from mixsplit.formats.runs.mzml_arrays import INTENSITY_ARRAY, MZ_ARRAY
+from mixsplit.formats.runs.mzml_spectrum import MS_LEVEL, SpectrumElement
 from mixsplit.formats.runs.registry import _centroids, _why_unusable, run_format
 from mixsplit.formats.runs.scan import Scan
 from mixsplit.formats.text import read_text

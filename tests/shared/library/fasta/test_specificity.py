@@ -62,7 +62,8 @@ def test_parts_and_shards_change_no_ion(tmp_path, monkeypatch):
         assert getattr(parted.manifest, name) == getattr(whole.manifest, name)
 
 
-def test_an_index_that_is_replaced_while_in_use_is_not_read(tmp_path):
+def test_an_index_that_is_replaced_while_in_use_is_not_read(tmp_path, monkeypatch):
+    monkeypatch.setattr(peptide_shard, "_MAPPED_PARTS", 0)
     index, other = make_index(tmp_path, PROTEINS), make_index(tmp_path, random_proteins(3))
     shard = index.shard(0)
     other.path.replace(index.path)
