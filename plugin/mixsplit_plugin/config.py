@@ -15,15 +15,17 @@ from mixsplit.runtime.paths import file_identity
 from mixsplit.version import __version__
 from mixsplit_plugin.command import Command, Files, Port
 
+_BACKSLASHES = "; write a path with backslashes in single quotes"
+
 
 def read_config(path: Path, command: Command[Any]) -> dict[str, Value | list[Path]]:
     """Return the checked values of a file by name. A relative path starts at the file's folder."""
     from mixsplit.formats.text import read_text  # It needs NumPy, which `--help` does not.
 
     try:
-        stored = tomllib.loads("".join(read_text(path)))
+        stored = tomllib.loads(text := "".join(read_text(path)))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(path, f"is not valid TOML: {error}") from None
+        raise InputError(path, f"is not valid TOML: {error}" + _BACKSLASHES * ("\\" in text)) from None
     ports, options = {port.name: port for port in command.ports}, {o.name: o for o in command.options}
     values: dict[str, Value | list[Path]] = {}
     for key, value in stored.items():
@@ -47,8 +49,10 @@ def read_config(path: Path, command: Command[Any]) -> dict[str, Value | list[Pat
 
 def _files(port: Port, value: object, folder: Path) -> list[Path]:
     names = value if isinstance(value, list) and port.is_list else [value]
-    if not all(isinstance(name, str) and name and "\0" not in name for name in names):
+    if not all(isinstance(name, str) and name for name in names):
         raise SettingsError(f"{port.name} takes {'paths' if port.is_list else 'one path'} in quotes")
+    if any(letter < " " for name in names for letter in str(name)):
+        raise SettingsError(f"{port.name} holds a control character{_BACKSLASHES}")
     return [folder / os.path.expanduser(str(name)) for name in names]  # noqa: PTH111 - Path's raises
 
 

@@ -70,6 +70,8 @@ def test_a_written_config_repeats_the_search_and_flags_win(capsys):
         ("max-peptides = 'two'", "max peptides: expected int"),
         ("[search]\nfdr = 0.1", "is a section"),
         ("tsv = ['a', 'b']", "tsv takes one path"),
+        (r'tsv = "C:\new"', "in single quotes"),
+        (r'tsv = "C:\data"', "in single quotes"),
         ("fdr 0.1", "not valid TOML.*line 1"),
     ],
 )

@@ -51,7 +51,7 @@ def test_the_mixtures_are_found_with_their_proteins(example):
     assert proteins.index[:40].str.startswith("SIMULATED_").all()
     assert proteins.q_value.iloc[:40].tolist() == [1 / 40] * 40
     assert (table.protein_q_value.to_numpy() == proteins.q_value[table.proteins].to_numpy()).all()
-    assert "protein groups hold them" in result.summary()
+    assert "protein groups: too few to show 1% FDR" in result.summary()
 
 
 @pytest.mark.parametrize("window", ["auto", "40"])

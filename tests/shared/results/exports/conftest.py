@@ -10,7 +10,7 @@ def labelled(tmp_path_factory):
     folder = tmp_path_factory.mktemp("labelled")
     write_labelled(folder, scans=120)
     lines = (folder / "proteins.fasta").read_text().splitlines()
-    settings = SearchSettings(fixed_modifications=LABEL, variable_modifications=["+13.4567 (E)"], fdr=1)
+    settings = SearchSettings(fixed_modifications=LABEL, variable_modifications=["Methyl (E)"], fdr=1)
     runs = [folder / "one.mzML", folder / "two.mzML"]
     result = search(runs, fasta=folder / "proteins.fasta", settings=settings, threads=1)
     return (

@@ -20,11 +20,11 @@ def written(labelled):
 def test_the_search_parameters_are_those_used(labelled, written):
     stated, table = written[0][0].getSearchParameters(), labelled[0].to_pandas()
     assert stated.fixed_modifications == ["TMT6plex (K)", "TMT6plex (N-term)"]
-    assert stated.variable_modifications == []
+    assert stated.variable_modifications == ["Methyl (E)"]
     assert {f"{stated.fragment_mass_tolerance:g}ppm"} == set(table["fragment_tolerance"])
     assert stated.precursor_mass_tolerance == pytest.approx(2, abs=0.11)
     assert (stated.charges, stated.missed_cleavages) == ("2:5", 1)
-    assert "FULL" in str(stated.enzyme_term_specificity)
+    assert 'name="EnzymeTermSpecificity" value="full"' in (labelled[1] / "all.idXML").read_text()
     assert "Success" in topp("XMLValidator", "-in", labelled[1] / "all.idXML").stdout
 
 

@@ -1,8 +1,10 @@
 """mzIdentML and mzTab, held against the schema and read back by pyteomics and OpenMS."""
 
 import socket
+from dataclasses import replace
 from importlib.resources import files
 
+import numpy as np
 import pandas as pd
 import pytest
 from lxml import etree
@@ -10,6 +12,11 @@ from psims.controlled_vocabulary import OBOCache
 from pyteomics import mzid, mztab
 
 from mixsplit import search
+from mixsplit.chemistry.modifications import ModificationRule
+from mixsplit.chemistry.peptide import Modification, Peptide
+from mixsplit.formats.results.psi.mzid import write_mzid
+from mixsplit.results.components import reported
+from mixsplit.results.exports.idxml import search_rows
 from tests.experiments import accepting, simulated_search
 from tests.openms_support import load_idxml, topp
 from tests.support import reference
@@ -43,21 +50,36 @@ def peak_lists(tmp_path_factory):
     )[0]
 
 
-def valid_mzid(result, path, vocabulary):
-    result.write_mzid(path)
+def valid_mzid(path, vocabulary):
     tree = etree.parse(path)
     etree.XMLSchema(etree.parse(files("psims.validation.xsd") / "mzIdentML1.2.0.xsd")).assertValid(tree)
     for accession, name in {(one.get("accession"), one.get("name")) for one in tree.iter("{*}cvParam")}:
         assert accession.startswith("UNIMOD:") or vocabulary[accession].name == name
-    with mzid.MzIdentML(
-        str(path), cv=vocabulary, use_index=False, build_id_cache=True, iterative=False
-    ) as reader:
-        return tree, list(reader)
+    # pyteomics takes minutes to follow the references by itself.
+    with path.open("rb") as file, mzid.MzIdentML(file, cv=vocabulary, retrieve_refs=False, use_index=False) as reader:
+        kinds = "SpectraData", "DBSequence", "Peptide", "PeptideEvidence", "SpectrumIdentificationResult"
+        read = {kind: {one["id"]: one for one in reader.reset() or reader.iterfind(kind)} for kind in kinds}
+    by_id = {name: one for elements in read.values() for name, one in elements.items()}
+    return tree, [followed(one, by_id) for one in read[kinds[-1]].values()]
+
+
+def followed(value, by_id):
+    """Return an element with the content of all that it refers to."""
+    if isinstance(value, list):
+        return [followed(one, by_id) for one in value]
+    if not isinstance(value, dict):
+        return value
+    merged = {}
+    for name, inner in value.items():
+        is_reference = name.endswith("_ref") and inner in by_id
+        merged |= followed(by_id[inner], by_id) if is_reference else {name: followed(inner, by_id)}
+    return merged
 
 
 def test_mzid_holds_every_match_with_its_place(labelled, vocabulary):
     result, folder, proteins = labelled
-    (tree, spectra), table = valid_mzid(result, folder / "out.mzid", vocabulary), result.to_pandas()
+    result.write_mzid(folder / "out.mzid")
+    (tree, spectra), table = valid_mzid(folder / "out.mzid", vocabulary), result.to_pandas()
     items = [(one, item) for one in spectra for item in one["SpectrumIdentificationItem"]]
     assert len(spectra) == len(table.groupby(["run", "spectrum_id"])) < len(items)
     for (spectrum, item), row in zip(items, table.itertuples(), strict=True):
@@ -82,12 +104,28 @@ def test_mzid_holds_every_match_with_its_place(labelled, vocabulary):
 
 
 def test_mzid_names_the_spectra_of_a_peak_list_by_place(peak_lists, vocabulary, tmp_path):
-    _, spectra = valid_mzid(peak_lists, tmp_path / "out.mzid", vocabulary)
+    peak_lists.write_mzid(tmp_path / "out.mzid")
+    _, spectra = valid_mzid(tmp_path / "out.mzid", vocabulary)
     first = peak_lists.to_pandas().iloc[0]
     assert spectra[0]["spectrumID"] == f"index={first['spectrum_index']}"
     assert spectra[0]["spectrum title"] == first["spectrum_id"].replace("\x07", r"\x07")
     topp("IDFileConverter", "-in", tmp_path / "out.mzid", "-out", tmp_path / "back.idXML")
     assert sum(len(one.getHits()) for one in load_idxml(tmp_path / "back.idXML")[1]) == len(peak_lists)
+
+
+def test_a_mass_shift_without_a_name_and_an_enzyme_without_a_term(labelled, vocabulary, tmp_path):
+    result, shift = labelled[0], Modification(123.4567)
+    rows = search_rows(reported(result._experiment.result(0))).take(np.arange(1))
+    rows = replace(rows, peptide=[Peptide("AKA", ((1, shift), (3, shift)))])
+    searched = replace(
+        result._search, runs=["gone.mgf"], enzyme="Glu-C+P", variable=[ModificationRule(shift, "KR")]
+    )
+    write_mzid(tmp_path / "o", lambda: [rows], searched)
+    ((item,),) = (one["SpectrumIdentificationItem"] for one in valid_mzid(tmp_path / "o", vocabulary)[1])
+    assert [(one["location"], one["monoisotopicMassDelta"]) for one in item["Modification"]] == [
+        (2, 123.4567),
+        (4, 123.4567),
+    ]
 
 
 def read_mztab(result, path, vocabulary):
