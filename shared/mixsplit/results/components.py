@@ -7,7 +7,7 @@ import numpy as np
 
 from mixsplit.chemistry.peptide import Peptide
 from mixsplit.experiment.experiment import VERDICTS, RunResult
-from mixsplit.results.measures import MZ_SOURCES, measured_mz, purities, scan_numbers
+from mixsplit.results.measures import MZ_SOURCES, MeasuredMz, measured_mz, purities, scan_numbers
 from mixsplit.runtime.arrays import Array, Floats, Ints, objects
 
 _SCORES = (
@@ -79,15 +79,23 @@ class Components:
         }
 
     @cached_property
+    def _measured(self) -> MeasuredMz:
+        return MeasuredMz(*(values[self.rows] for values in measured_mz(self.run)))
+
+    @property
+    def best_mz(self) -> Floats:
+        """The measured m/z of each or, if there is none, its estimate."""
+        return np.where(np.isnan(self._measured.mz), self._measured.estimate, self._measured.mz)
+
+    @cached_property
     def measures(self) -> dict[str, Array]:
         """Further such columns, on what the run's file measured."""
         labels, spectrum = self.run.table.labels, self.run.table.spectrum[self.rows]
-        measured, (purity, is_dominant) = measured_mz(self.run), purities(self.run)
-        scan = labels.scan[spectrum]
+        scan, (purity, is_dominant) = labels.scan[spectrum], purities(self.run)
         return {
             "scan": np.where(np.isnan(scan), scan_numbers(self.columns["spectrum_id"].tolist()), scan),
-            "measured_mz": measured.mz[self.rows],
-            "mz_source": objects(MZ_SOURCES)[measured.source[self.rows]],
+            "measured_mz": self._measured.mz,
+            "mz_source": objects(MZ_SOURCES)[self._measured.source],
             "purity": purity[self.rows],
             "is_dominant": is_dominant[self.rows],
             **self.run.experiment.scoring.time_columns(self.run.number, self.run.table, self.rows),

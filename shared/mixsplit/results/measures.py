@@ -9,7 +9,7 @@ from mixsplit.chemistry.peptide import ISOTOPE_STEP
 from mixsplit.experiment.experiment import RunResult
 from mixsplit.runtime.arrays import Array, Bools, Floats
 
-MZ_SOURCES = ("calculated", "selected ion", "MS1")
+MZ_SOURCES = ("estimated", "selected ion", "MS1")
 _SCAN = re.compile(
     r"""\b(?:scan(?:s|Id|_?number)?|spectrum)(?:=|:\s?)([0-9]{1,15})\b
     | \.([0-9]{1,15})\.[0-9]+\.[0-9]*(?:\.dta)?(?:\s|$)""",
@@ -22,10 +22,15 @@ _UNRELATED = 0.2
 
 
 class MeasuredMz(NamedTuple):
-    """The monoisotopic m/z of each component before any recalibration, or NaN, and its `MZ_SOURCES`."""
+    """The monoisotopic m/z of each component before any recalibration, or NaN, and its `MZ_SOURCES`.
+
+    ``estimate`` is for formats that must have a value: the calculated m/z with the run's systematic error.
+    The calculated one itself would tell a calibration that there is no error.
+    """
 
     mz: Floats
     source: Array
+    estimate: Floats
 
 
 def scan_numbers(native_ids: list[str]) -> Floats:
@@ -49,13 +54,14 @@ def measured_mz(run: RunResult) -> MeasuredMz:
     # The engine compares the two unless the charges differ, or the search is open.
     is_compared = np.isfinite(table.components["precursor_error_ppm"]) | np.isinf(labels.window_low[spectrum])
     is_selected = _is_usual(np.where(is_compared, (selected / mz - 1) * 1e6, np.nan), step / mz * 1e6, run)
-    # If the selected ion is an accepted peptide's own, it is no other's isotope.
-    is_selected &= (isotope == 0) | ~np.isin(spectrum, spectrum[is_selected & (isotope == 0) & run.accepted])
+    # If the selected ion is a confident peptide's own, it is no other's isotope.
+    is_owner = is_selected & (isotope == 0) & (run.confidence.q_value <= _TRUSTED_Q)
+    is_selected &= (isotope == 0) | ~np.isin(spectrum, spectrum[is_owner])
 
     shift = np.array([one.shift.precursor_ppm for one in table.calibrations])[labels.analyser[spectrum]]
     in_survey = table.survey_mz / (1 - shift * 1e-6)
     source = np.where(is_selected, 1, 2 * np.isfinite(in_survey))
-    return MeasuredMz(np.where(is_selected, selected, in_survey), source)
+    return MeasuredMz(np.where(is_selected, selected, in_survey), source, mz / (1 - shift * 1e-6))
 
 
 def _is_usual(error: Floats, step: Floats, run: RunResult) -> Bools:

@@ -87,8 +87,7 @@ def test_internal_calibration_finds_the_error_of_the_selected_ions(label_free, t
     ]
     errors = 1e6 * (np.array(ratios) - 1)
     (ours,) = (path for path in label_free["identifications"] if path.name.startswith("hek4"))
-    options = "-cal:id_in", ours, "-RT_chunking", -1, "-goodness:MAD", 3
-    said = topp("InternalCalibration", "-in", mzml, "-out", tmp_path / "out.mzML", *options).stdout
+    said = topp("InternalCalibration", "-in", mzml, "-out", tmp_path / "out.mzML", "-cal:id_in", ours).stdout
     before = float(re.search(r"before calibration: median = (\S+)", said)[1])
     assert before == pytest.approx(np.median(errors[np.abs(errors) < 25]), abs=1)
     assert before < -3

@@ -15,11 +15,15 @@ from mixsplit.version import __version__
 
 
 class Listed(NamedTuple):
-    """A protein of one run: its ``id`` in the file, and its element if it was read from another."""
+    """A protein of one run: its ``id`` in the file, and its element if it was read from another.
 
-    id: str
+    It ``is_confirmed`` if a FASTA record of that name holds one of the run's peptides, letter for letter.
+    """
+
     is_decoy: bool
-    known: Element | None
+    known: Element | None = None
+    is_confirmed: bool = False
+    id: str = ""
 
 
 def search_parameters(search: Search, sources: Iterable[IdentificationRun]) -> str:
@@ -59,16 +63,20 @@ def _tolerance(name: str, value: Tolerance | None) -> str:
 
 
 def protein_lines(listed: Mapping[str, Listed], proteins: Proteins) -> Iterator[str]:
-    """Yield a ProteinIdentification, still open. Its score is the q-value, if proteins were grouped."""
+    """Yield a ProteinIdentification, still open. Its score is the q-value, if proteins were grouped.
+
+    Only confirmed proteins are listed in groups: PeptideIndexer drops the others, and then cannot write a
+    group that names one. Every grouped protein has its group's first member as ``protein_group``.
+    """
     kind, is_higher_better = ("q-value", "false") if proteins.groups else ("", "true")
     yield (
         f'\t\t<ProteinIdentification score_type="{kind}" higher_score_better="{is_higher_better}" '
         'significance_threshold="0">\n'
     )
     yield from (_protein_hit(accession, one, proteins) for accession, one in listed.items())
-    groups = dict.fromkeys(proteins.groups[name] for name in listed if name in proteins.groups)
-    for number, (members, q_value) in enumerate(groups):
-        ids = ",".join(listed[name].id for name in members if name in listed)
+    confirmed = {name: one.id for name, one in listed.items() if one.is_confirmed and name in proteins.groups}
+    for number, (members, q_value) in enumerate(dict.fromkeys(map(proteins.groups.__getitem__, confirmed))):
+        ids = ",".join(confirmed[name] for name in members if name in confirmed)
         yield user_param(f"indistinguishable_proteins_{number}", f"{q_value!r},{ids}", 3)
 
 
@@ -79,6 +87,8 @@ def _protein_hit(accession: str, listed: Listed, proteins: Proteins) -> str:
     sequence = proteins.sequence(accession) or attributes.get("sequence", "")
     described = {"Description": proteins.description(accession), "gene": proteins.gene(accession)}
     params = {name: typed(text) for name, text in described.items() if text} | params
+    if group := proteins.groups.get(accession):
+        params["protein_group"] = typed(group.members[0])
     params["target_decoy"] = typed("decoy" if listed.is_decoy else "target")
     return (
         f'\t\t\t<ProteinHit id="{listed.id}" accession="{escape(accession)}" score="{score!r}"'

@@ -23,7 +23,7 @@ from mixsplit.formats.results.idxml_heads import Listed, protein_lines, search_p
 from mixsplit.formats.results.idxml_reader import Identification, IdentificationRun
 from mixsplit.formats.results.names import idxml_names
 from mixsplit.formats.results.openms_peptides import modification_rules, openms_sequence
-from mixsplit.formats.results.proteins import TERMINUS, Place
+from mixsplit.formats.results.proteins import TERMINUS, Place, Proteins
 from mixsplit.formats.results.spelling import SIX_DIGITS, Field, spell_rows, text_field
 from mixsplit.formats.results.tsv import WHOLE_NUMBERS
 from mixsplit.formats.results.xml_text import escape
@@ -76,11 +76,12 @@ def write_idxml_runs(
     started, numbers, names = now(), count(), idxml_names(search.runs)
     with atomic(path) as temporary, temporary.open("wb", buffering=2**18) as out:
         out.write((_HEAD + search_parameters(search, sources)).encode())
-        for run, rows, kept in runs:
+        for found in runs:
+            run, rows, kept = found
             # It names the file into which IDRipper puts the run.
             origin = user_param("file_origin", names[run], 3) if len(names) > 1 else ""
             accessions = rows.accessions()
-            listed = _listed(accessions, rows.is_decoy, kept, numbers)
+            listed = _listed(found, accessions, search.proteins, numbers)
             ids = {accession: one.id for accession, one in listed.items()}
             # Some versions of OpenMS tell runs apart by engine and date alone.
             head = [
@@ -100,19 +101,28 @@ def write_idxml_runs(
 
 
 def _listed(
-    accessions: list[list[str]], is_decoy: Column, kept: Sequence[Kept], numbers: Iterator[int]
+    run: RunIdentifications, accessions: list[list[str]], proteins: Proteins, numbers: Iterator[int]
 ) -> dict[str, Listed]:
     """Return the proteins that a run's hits name."""
-    pairs = zip(accessions, is_decoy, strict=True)
-    listed = {name: Listed("", bool(flag), None) for names, flag in pairs for name in names}
-    for _, identification, source in kept:
+    listed: dict[str, Listed] = {}
+    pairs = set()
+    for peptide, names, is_decoy in zip(run.rows.peptide, accessions, run.rows.is_decoy, strict=True):
+        listed |= dict.fromkeys(names, Listed(bool(is_decoy)))
+        pairs.update((peptide.sequence, name) for name in names)
+    for _, identification, source in run.kept:
         for hit in identification.hits:
-            for accession in hit.evidences:
-                known = source.proteins.get(accession)
+            for name in hit.evidences:
+                known = source.proteins.get(name)
                 label = known.param("target_decoy") if known else ""
-                flag = label == "decoy" if label else hit.is_decoy or is_decoy_accession(accession)
-                listed[accession] = Listed("", flag, known)
-    return {accession: one._replace(id=f"PH_{next(numbers)}") for accession, one in listed.items()}
+                listed[name] = Listed(
+                    label == "decoy" if label else hit.is_decoy or is_decoy_accession(name), known
+                )
+                pairs.update([(hit.peptide.sequence, name)] if hit.peptide else [])
+    confirmed = {name for sequence, name in pairs if sequence in proteins.sequence(name)}
+    return {
+        name: one._replace(id=f"PH_{next(numbers)}", is_confirmed=name in confirmed)
+        for name, one in listed.items()
+    }
 
 
 def _evidences(rows: Rows, accessions: list[list[str]], ids: Mapping[str, str], search: Search) -> list[str]:

@@ -24,13 +24,13 @@ _OWN_ATTRIBUTES = str.split(
 
 
 def search_rows(components: Components) -> Rows:
-    """Return some components of a run. Formats need an m/z, so the calculated one stands in for none."""
+    """Return some components of a run."""
     columns = components.columns | components.measures
     return Rows(
         run=np.full(len(components.rows), components.run.number),
         spectrum_reference=columns["spectrum_id"],
         retention_time=columns["retention_time"],
-        mz=np.where(np.isnan(columns["measured_mz"]), columns["peptide_mz"], columns["measured_mz"]),
+        mz=components.best_mz,
         peptide=components.peptides,
         charge=columns["charge"],
         proteins=components.proteins,

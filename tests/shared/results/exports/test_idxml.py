@@ -34,14 +34,20 @@ def test_a_library_states_its_own_modifications_and_no_specificity(tmp_path):
     assert stated.xpath("FixedModification/@name") == ["Carbamidomethyl (C)"]
     assert stated.xpath("UserParam[@name='EnzymeTermSpecificity']/@value") == ["none"]
     assert (stated.get("charges"), stated.get("precursor_peak_tolerance")) == ("2:3", "2")
+    # Accessions that no FASTA file confirms must not keep PeptideIndexer from replacing them.
+    sequences = etree.parse(tmp_path / "out.idXML").xpath("//PeptideHit/@sequence")
+    (tmp_path / "p.fasta").write_text(">OTHER\n" + "".join(sequences).replace("(Carbamidomethyl)", ""))
+    options = "-in out.idXML -fasta p.fasta -out new.idXML -decoy_string DECOY_ -missing_decoy_action silent"
+    topp("PeptideIndexer", *options.split(), "-enzyme:specificity", "none", cwd=tmp_path)
+    assert etree.parse(tmp_path / "new.idXML").xpath("//@accession") == ["OTHER"]
     assert "minor_component" not in (tmp_path / "out.idXML").read_text()
 
 
 def test_the_mz_is_as_measured_or_marked(written):
-    errors = {"selected ion": [], "MS1": [], "calculated": []}
+    errors = {"selected ion": [], "MS1": [], "estimated": []}
     for one in written[1]:
         hit = one.getHits()[0]
-        if hit.getScore() <= 0.01 or hit.getMetaValue("mz_source") == "calculated":
+        if hit.getScore() <= 0.01 or hit.getMetaValue("mz_source") == "estimated":
             errors[hit.getMetaValue("mz_source")].append(
                 1e6 * (one.getMZ() / hit.getMetaValue("peptide_mz") - 1)
             )
@@ -49,7 +55,7 @@ def test_the_mz_is_as_measured_or_marked(written):
     assert np.median(errors["selected ion"]) == pytest.approx(3, abs=0.3)
     assert np.std(errors["selected ion"]) > 0.5
     assert np.median(errors["MS1"]) == pytest.approx(3, abs=0.1)
-    assert errors["calculated"] == pytest.approx([0] * len(errors["calculated"]), abs=0.01)
+    assert errors["estimated"] == pytest.approx([3] * len(errors["estimated"]), abs=0.3)
 
 
 def test_every_hit_lies_where_it_says_and_a_decoy_where_its_target_does(labelled, written):
@@ -72,7 +78,7 @@ def test_proteins_have_the_tables_scores_groups_and_annotations(labelled, writte
     for run in written[0]:
         assert (run.getScoreType(), run.isHigherScoreBetter()) == ("q-value", False)
         groups = {";".join(one.accessions): one.probability for one in run.getIndistinguishableProteins()}
-        assert len(groups) > 100
+        assert len(groups) > 80
         assert groups == pytest.approx(table["q_value"][list(groups)].to_dict())
         for hit in run.getHits():
             if hit.getAccession() in labelled[2]:
@@ -121,7 +127,9 @@ def test_the_pin_has_measured_masses_and_flanks(labelled):
     result, folder, _ = labelled
     result.write_pin(folder / "out.pin")
     rows, table = read_tsv(folder / "out.pin"), result.to_pandas()
-    expected = (table["measured_mz"].fillna(table["peptide_mz"]) - PROTON) * table["charge"] + PROTON
+    expected = (table["measured_mz"].fillna(table["peptide_mz"] * (1 + 3e-6)) - PROTON) * table[
+        "charge"
+    ] + PROTON
     assert [float(row["ExpMass"]) for row in rows] == pytest.approx(expected.tolist(), abs=1e-3)
     assert sum(row["ExpMass"] != row["CalcMass"] for row in rows) > 300
     for label in ("1", "-1"):

@@ -209,7 +209,7 @@ def _psm_parts(runs: Iterable[Rows], files: Sequence[RunFile], search: Search) -
             "retention_time": rows.retention_time,
             "charge": rows.charge,
             "exp_mass_to_charge": np.where(
-                np.array(rows.meta["mz_source"]) == "calculated", np.nan, np.round(rows.mz, 6)
+                np.array(rows.meta["mz_source"]) == "estimated", np.nan, np.round(rows.mz, 6)
             ),
             "calc_mass_to_charge": np.round(rows.meta["peptide_mz"], 6),
             "spectra_ref": [_text(f"ms_run[{run}]:{name}") for name in file.spectrum_ids(rows)],
