@@ -56,12 +56,11 @@ def valid_mzid(path, vocabulary):
     for accession, name in {(one.get("accession"), one.get("name")) for one in tree.iter("{*}cvParam")}:
         assert accession.startswith("UNIMOD:") or vocabulary[accession].name == name
     # pyteomics takes minutes to follow the references by itself.
-    with (
-        path.open("rb") as file,
-        mzid.MzIdentML(file, cv=vocabulary, retrieve_refs=False, use_index=False) as reader,
-    ):
-        kinds = "SpectraData", "DBSequence", "Peptide", "PeptideEvidence", "SpectrumIdentificationResult"
-        read = {kind: {one["id"]: one for one in reader.reset() or reader.iterfind(kind)} for kind in kinds}
+    kinds = "SpectraData", "DBSequence", "Peptide", "PeptideEvidence", "SpectrumIdentificationResult"
+    read = {}
+    for kind in kinds:
+        with mzid.MzIdentML(str(path), cv=vocabulary, retrieve_refs=False, use_index=False) as reader:
+            read[kind] = {one["id"]: one for one in reader.iterfind(kind)}
     by_id = {name: one for elements in read.values() for name, one in elements.items()}
     return tree, [followed(one, by_id) for one in read[kinds[-1]].values()]
 
