@@ -97,6 +97,7 @@ def _values(command: Command[Any], context: click.Context) -> dict[str, Any]:
     values = dict(context.params)
     for port in command.ports:
         values[port.name] = list(values[port.name] if port.is_list else filter(None, [values[port.name]]))
+    values["log"] = list(filter(None, [values["log"]]))
     flagged = {name for name in values if context.get_parameter_source(name) is ParameterSource.COMMANDLINE}
     # A variant of a stored search must not replace that search's other outputs.
     if flagged & (outputs := {port.name for port in command.ports if port.kind != "input"}):
@@ -119,8 +120,9 @@ def _perform(command: Command[Any], context: click.Context) -> None:
     folders = [path for port in command.ports if port.per_run for path in named[port.name]]
     also_read = [*command.paths(named, "input"), *filter(None, [values["config"]])]
     others = [*also_read, *command.paths(files, "input"), *command.written(files)]
-    with log_file(values["log"], [*others, *filter(None, [config])]):
+    with log_file(next(iter(values["log"]), None), [*others, *filter(None, [config])]):
         record([f"MixSplit {__version__}: {' '.join(command.words)} with {settings.brief()}"])
+        record(f"Input: {path}" for path in command.paths(files, "input"))
         with (
             command.guarded(files, also_read, folders),
             progress_bars(not values["quiet"] and not values["no_progress"]) as progress,
@@ -128,6 +130,7 @@ def _perform(command: Command[Any], context: click.Context) -> None:
             if config:
                 write_config(config, command, listed, settings, others)
             summary = command.run(call := Call(files, settings, where, progress))
+        summary += [f"To repeat: mixsplit {' '.join(command.words)} --config {config}"] if config else []
         record([*call.details, *summary])
     for line in () if values["quiet"] else summary:
         click.echo(one_line(line))

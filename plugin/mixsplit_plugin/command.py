@@ -187,6 +187,8 @@ class Command(Generic[S]):
         ``also_read`` are the files that named the others. ``folders`` are made beside those of the ports.
         With ``force``, an output may bear the name of another format.
         """
+        if not self.written(files):
+            raise SettingsError("name an output, such as with -o; --help lists them")
         with ExitStack() as stack:
             for folder in (*self.paths(files, "folder"), *folders):
                 stack.enter_context(made_folder(folder))

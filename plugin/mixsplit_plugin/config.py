@@ -10,11 +10,13 @@ from typing import Any
 
 from mixsplit.errors import InputError, OutputError, SettingsError
 from mixsplit.formats.outputs import atomic
-from mixsplit.runtime.options import Settings, Value
+from mixsplit.runtime.options import Option, Settings, Value
 from mixsplit.runtime.paths import file_identity
 from mixsplit.version import __version__
 from mixsplit_plugin.command import Command, Files, Port
 
+_LOG = Port("log", "log", "output", ("log",), "")
+_SWITCHES = (Option(False, "", "quiet"), Option(False, "", "no_progress"))
 _BACKSLASHES = "; write a path with backslashes in single quotes"
 
 
@@ -26,7 +28,8 @@ def read_config(path: Path, command: Command[Any]) -> dict[str, Value | list[Pat
         stored = tomllib.loads(text := "".join(read_text(path)))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(path, f"is not valid TOML: {error}" + _BACKSLASHES * ("\\" in text)) from None
-    ports, options = {port.name: port for port in command.ports}, {o.name: o for o in command.options}
+    ports = {port.name: port for port in (*command.ports, _LOG)}
+    options = {option.name: option for option in (*command.options, *_SWITCHES)}
     values: dict[str, Value | list[Path]] = {}
     for key, value in stored.items():
         try:

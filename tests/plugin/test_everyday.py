@@ -13,6 +13,7 @@ from mixsplit_plugin.cli import cli
 from mixsplit_plugin.console import LOGGERS
 from mixsplit_plugin.topp.tool import run_tool
 from tests.experiments import simulated_search
+from tests.shared.network.sample import write_sample
 from tests.support import read_tsv
 
 OPTIONS = "--library library.msp --window 2 --threads 1"
@@ -137,9 +138,31 @@ def test_a_folder_with_one_run_in_two_formats_is_refused():
 
 
 def test_the_log_has_the_error():
+    Path("runs/c.toml").write_text("log = '../a.log'\nquiet = true")
     with pytest.raises(InputError):
-        mixsplit("search runs --library absent.msp -o r.idXML --log a.log")
+        mixsplit("search runs --library absent.msp -o r.idXML --config runs/c.toml")
     assert "Error: absent.msp" in Path("a.log").read_text()
+
+
+def test_other_commands_write_tables_by_name_and_need_no_other_output():
+    run, fasta = write_sample(Path())
+    mixsplit(f"network {run} --pairs p.parquet --clusters c.csv --threads 1")
+    mixsplit(f"align {run} --fasta {fasta} --tsv a.parquet --threads 1")
+    assert pd.read_parquet("p.parquet")["mass_difference"].dtype == float
+    assert "spectrum_id" in pd.read_csv("c.csv")
+    assert len(pd.read_parquet("a.parquet")["peptide"])
+    with pytest.raises(SettingsError, match="MzTabExporter"):
+        mixsplit(f"align {run} --fasta {fasta} -o a.mzTab")
+
+
+def test_a_run_that_is_left_out_takes_no_other_runs_name():
+    Path("runs/0.mgf").write_text("BEGIN IONS\n1 2")
+    with pytest.raises(SystemExit, match="3"):
+        mixsplit(f"search runs {OPTIONS} --per-run ids --skip-damaged")
+    assert {path.name: "b.mgf]" in path.read_text() for path in Path("ids").iterdir()} == {
+        "a.idXML": False,
+        "b.idXML": True,
+    }
 
 
 def test_the_node_takes_one_output_for_each_run(capsys):

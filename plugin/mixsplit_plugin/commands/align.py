@@ -23,7 +23,8 @@ def _run(call: Call[AlignSettings]) -> list[str]:
             executor=executor,
             progress=call.progress,
         )
-        result.write_idxml(call.files["output"][0])
+        if output := call.file("output"):
+            result.write_idxml(output)
         if table := call.file("tsv"):
             result.write_tsv(table)
         if plot:
@@ -45,7 +46,7 @@ ALIGN = Command(
         ),
         Port("fasta", "fasta", "input", FASTA_FORMATS, "The proteins.", required=True, many=True),
         Port("ids", "id", "input", ("idXML",), "A search's results; only the rest is aligned.", many=True),
-        Port("output", "out", "output", ("idXML",), "The identifications.", required=True, short="-o"),
+        Port("output", "out", "output", ("idXML",), "The identifications.", short="-o"),
         Port("tsv", "out_tsv", "output", ("tsv",), "A table of the alignments."),
         Port("plot", "out_plot", "output", ("pdf",), "Each alignment as PDF, or the best as PNG or SVG."),
     ),

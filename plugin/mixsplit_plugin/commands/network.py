@@ -22,8 +22,8 @@ def _run(call: Call[NetworkSettings]) -> list[str]:
     from mixsplit import spectral_network
     from mixsplit_plugin.report.network.page import write_network_report
 
-    runs, fasta, ids, (folder,) = (call.files[port] for port in ("runs", "fasta", "ids", "output"))
-    outputs = [(port, folder / name) for port, (name, _) in FILES.items()]
+    runs, fasta, ids, folders = (call.files[port] for port in ("runs", "fasta", "ids", "output"))
+    outputs = [(port, folder / name) for folder in folders for port, (name, _) in FILES.items()]
     with call.executor() as executor:
         usual = {(port, path.resolve()) for port, path in outputs}
         copies = [
@@ -44,7 +44,7 @@ def _run(call: Call[NetworkSettings]) -> list[str]:
                     write_network_report(path, result)
                 case table:
                     result.write_tsv(path, table)
-    written = ", ".join(map(str, [folder, *(path for _, path in copies)]))
+    written = ", ".join(map(str, [*folders, *(path for _, path in copies)]))
     return [*result.summary().splitlines(), f"Wrote {written}"]
 
 
@@ -64,7 +64,6 @@ NETWORK = Command(
             "folder",
             (),
             "The folder for all results.",
-            required=True,
             short="-o",
             holds=tuple(name for name, _ in FILES.values()),
         ),

@@ -19,8 +19,6 @@ def _run(call: Call[SearchSettings]) -> list[str]:
     from mixsplit.results.summary import detail_lines
     from mixsplit.searching import SearchFiles, open_search
 
-    if not SEARCH.written(call.files):
-        raise SettingsError("name an output, such as -o result.idXML or --peptides peptides.tsv")
     files = SearchFiles(*(call.files[name] for name in SearchFiles._fields))
     design = _design(call)
     keeps_peaks = bool(call.files["report"] or call.files["residuals"])

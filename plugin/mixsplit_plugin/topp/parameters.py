@@ -99,14 +99,13 @@ class Parameter:
 
 def parameters(command: Command[Any]) -> dict[str, Parameter]:
     """Return a tool's parameters by name, in the order of its INI."""
-    has_files_out = any(port.kind == "output" for port in command.ports)
     ports = [
         Parameter(
             Option(
                 () if port.many else "", port.help, port.topp, metavar="dir" if port.kind == "folder" else ""
             ),
             port,
-            port.required and not (port.kind == "folder" and has_files_out),
+            port.required,
         )
         for port in command.ports
     ]

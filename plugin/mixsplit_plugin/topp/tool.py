@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from itertools import chain
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from mixsplit import errors
@@ -113,11 +112,6 @@ def _execute(command: Command[Any], values: Values, cleanup: ExitStack) -> None:
     cleanup.enter_context(log_file(Path(common.log) if common.log else None, others))
     if common.test:
         os.environ.setdefault("SOURCE_DATE_EPOCH", "946684800")
-    for port in command.ports:
-        if port.kind == "folder" and port.required and not files[port.name]:
-            files[port.name] = [
-                Path(cleanup.enter_context(TemporaryDirectory(prefix="mixsplit-")), port.name)
-            ]
     settings, execution = settings_from(command.settings, values), settings_from(ExecutionSettings, values)
     with (
         command.guarded(files, also_read, force=common.force),

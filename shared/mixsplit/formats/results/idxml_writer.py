@@ -105,7 +105,7 @@ def _listed(
 ) -> dict[str, Listed]:
     """Return the proteins that a run's hits name."""
     listed: dict[str, Listed] = {}
-    pairs = set()
+    pairs: set[tuple[str, str]] = set()
     for peptide, names, is_decoy in zip(run.rows.peptide, accessions, run.rows.is_decoy, strict=True):
         listed |= dict.fromkeys(names, Listed(bool(is_decoy)))
         pairs.update((peptide.sequence, name) for name in names)

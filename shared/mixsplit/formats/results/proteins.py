@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -65,13 +66,19 @@ class Proteins:
 
     def coverage(self, accession: str) -> float:
         """Return the share of a protein's residues that found peptides hold, with I equal to L, or NaN."""
-        if not (text := _i_as_l(self.sequence(accession))):
-            return math.nan
-        is_covered = np.zeros(len(text), np.bool_)
-        for sequence in self.found.get(accession, ()):
-            for start in _starts(text, _i_as_l(sequence)):
-                is_covered[start : start + len(sequence)] = True
-        return float(is_covered.mean())
+        return self._coverages.get(accession, 0.0 if accession in self.records else math.nan)
+
+    @cached_property
+    def _coverages(self) -> dict[str, float]:
+        shares = {}
+        for accession in self.found.keys() & self.records.keys():
+            text = _i_as_l(self.sequence(accession))
+            covered = bytearray(len(text))
+            for sequence in self.found[accession]:
+                for start in _starts(text, _i_as_l(sequence)):
+                    covered[start : start + len(sequence)] = b"\1" * len(sequence)
+            shares[accession] = covered.count(1) / len(text)
+        return shares
 
     def place(self, sequence: str, accession: str) -> Place | None:
         """Return where a peptide lies in a protein: of several places, the first that the enzyme fits best.
