@@ -1,11 +1,13 @@
 """``mixsplit search``, which is also the node MixSplitSearch."""
 
+import logging
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mixsplit.errors import SettingsError
+from mixsplit.formats.results.names import run_stem
 from mixsplit.settings import SearchSettings
 from mixsplit_plugin.command import Call, Command, Port
 from mixsplit_plugin.commands.library import FASTA_FORMATS, LIBRARY_FORMATS, RUN_FORMATS
@@ -13,6 +15,8 @@ from mixsplit_plugin.commands.library import FASTA_FORMATS, LIBRARY_FORMATS, RUN
 if TYPE_CHECKING:
     from mixsplit import SearchResult
     from mixsplit.formats.runs.design import Sample
+
+log = logging.getLogger(__name__)
 
 
 def _run(call: Call[SearchSettings]) -> list[str]:
@@ -40,11 +44,16 @@ def _run(call: Call[SearchSettings]) -> list[str]:
 
 def _design(call: Call[SearchSettings]) -> "dict[Path, Sample]":
     """Read the experimental design before the search, so that a fault in it costs no time."""
-    from mixsplit.formats.runs.design import read_design
+    from mixsplit.formats.runs.design import Sample, read_design
 
-    if bool(path := call.file("design")) != bool(call.file("msstats")):
-        raise SettingsError("--msstats and --design go together: MSstats needs each run's condition")
-    return read_design(path, call.files["runs"]) if path else {}
+    runs, design, table = call.files["runs"], call.file("design"), call.file("msstats")
+    if design and not table:
+        raise SettingsError("--design is for --msstats; name that output too")
+    if design:
+        return read_design(design, runs)
+    if table:  # No error, since KNIME names a file for every output port.
+        log.warning("Without --design, each run is a condition of its own in %s.", table)
+    return {run: Sample(run_stem(run), str(number), 1) for number, run in enumerate(runs, 1)}
 
 
 def _writers(result: "SearchResult", design: "dict[Path, Sample]") -> dict[str, Callable[[Path], None]]:
@@ -140,7 +149,9 @@ _OUTPUTS = (
     _table("peptides", "A table of the peptides, with their quantities."),
     _table("proteins", "A table of the protein groups, likewise."),
     _table("precursors", "A table of each run's peptide ions, likewise."),
-    Port("msstats", "out_msstats", "output", ("csv",), "The input of MSstats; needs --design."),
+    Port(
+        "msstats", "out_msstats", "output", ("csv",), "The input of MSstats, with the conditions of --design."
+    ),
     Port("report", "out_report", "output", ("html",), "A page with charts and each mixture's plot."),
     Port(
         "pin",

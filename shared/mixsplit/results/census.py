@@ -1,5 +1,6 @@
 """The counts that the summary and the report tell, taken in one visit to each run."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -77,6 +78,7 @@ class RunCensus:
 
     ``pairs`` counts the first and second components that both pass: TT, TD, DT and DD, for target and decoy.
     ``selected`` counts accepted first components whose file states a charge: all, and those of other ions.
+    Only a DIA run has a ``peak_width``, in seconds at half height; its components are precursors.
     """
 
     name: str
@@ -91,6 +93,7 @@ class RunCensus:
     selected: Ints
     upstream: int
     has_candidates: bool
+    peak_width: float | None
 
     @classmethod
     def of(cls, run: RunResult) -> Self:
@@ -115,6 +118,7 @@ class RunCensus:
             selected=np.array([len(stated), (~is_selected).sum()]),
             upstream=int(run.is_upstream.sum()),
             has_candidates=bool(table.components["candidates"].any()),
+            peak_width=math.sqrt(8 * math.log(2)) * table.elution.sigma if table.elution else None,
         )
 
 

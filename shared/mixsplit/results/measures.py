@@ -53,6 +53,7 @@ def measured_mz(run: RunResult) -> MeasuredMz:
     selected = selected - isotope * step
     # The engine compares the two unless the charges differ, or the search is open.
     is_compared = np.isfinite(table.components["precursor_error_ppm"]) | np.isinf(labels.window_low[spectrum])
+    is_compared &= table.elution is None  # DIA selects no ion.
     is_selected = _is_usual(np.where(is_compared, (selected / mz - 1) * 1e6, np.nan), step / mz * 1e6, run)
     # If the selected ion is a confident peptide's own, it is no other's isotope.
     is_owner = is_selected & (isotope == 0) & (run.confidence.q_value <= _TRUSTED_Q)

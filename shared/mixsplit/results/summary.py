@@ -24,13 +24,22 @@ def summary_lines(census: Census) -> list[str]:
 def count_lines(census: Census) -> list[str]:
     """Say what was found, and how much of it in mixtures."""
     totals, (unmatched, single, mixture) = census.totals, census.total("verdicts").tolist()
-    found = [_count(totals.psms, "PSM"), _count(totals.peptides, "peptide")]
+    widths = [run.peak_width for run in census.runs if run.peak_width is not None]
+    runs, matches = _count(len(census.runs), "run"), _count(totals.psms, "PSM")
+    if len(widths) == len(census.runs):
+        matches = _count(totals.psms, "precursor") + " (summed over runs)" * (len(widths) > 1)
+    elif widths:
+        matches += " and DIA precursors"
+    found = [matches, _count(totals.peptides, "peptide")]
     found += [_count(totals.proteins, "protein group")] * bool(totals.named_proteins)
-    lines = [
-        f"At {_percent(census)} FDR: {', '.join(found)}.",
-        f"{unmatched + single + mixture:,} spectra in {_count(len(census.runs), 'run')}: {single:,} single, "
-        f"{mixture:,} mixture, {unmatched:,} no match.",
-    ]
+    lines, spectra = [f"At {_percent(census)} FDR: {', '.join(found)}."], unmatched + single + mixture
+    if widths:
+        wide = " to ".join(dict.fromkeys(f"{width:.1f}" for width in (min(widths), max(widths))))
+        whose = "DIA" if len(widths) == len(census.runs) else f"{len(widths)} of them DIA"
+        return [*lines, f"{spectra:,} spectra in {runs}, {whose}; peaks are {wide} s wide at half height."]
+    lines.append(
+        f"{spectra:,} spectra in {runs}: {single:,} single, {mixture:,} mixture, {unmatched:,} no match."
+    )
     if totals.in_mixtures:
         lines.append(
             f"Mixtures gave {totals.in_mixtures:,} of the PSMs. {totals.later:,} were behind a spectrum's "
@@ -77,7 +86,7 @@ def _shortfall_lines(census: Census) -> Iterator[str]:
     }
     if named := [_count(count, noun) for noun, (count, passed) in levels.items() if count and not passed]:
         yield (
-            f"The PSMs name {' and '.join(named)}: too few to show {_percent(census)} FDR at that level, "
+            f"The matches name {' and '.join(named)}: too few to show {_percent(census)} FDR at that level, "
             f"which takes {_needed(fdr)}. The tables list them with their q-values."
         )
 

@@ -49,7 +49,7 @@ def record(call):
 PORTS = (
     Port("runs", "in", "input", ("mzML", "gz"), "Runs.", required=True, many=True),
     Port("output", "out", "output", ("json",), "The record."),
-    Port("folder", "out_dir", "folder", (), "A folder.", required=True),
+    Port("folder", "out_dir", "folder", (), "A folder."),
 )
 BASE = ["-in", "a.mzML", "-out", "out.json"]
 
@@ -126,11 +126,6 @@ def test_command_line(toy, seen):
         "runs": ["a b.mzML", "c.mzML.gz"], "output": ["out.json"], "folder": ["here"], "shift": -1.5,
         "mode": "a", "names": [], "loud": True, "tidy": False, "fail": "", "threads": 3, "broker": "",
     }  # fmt: skip
-
-
-def test_a_temporary_folder_stands_in_for_one_that_is_not_given(toy, seen, tmp_path):
-    assert toy(*BASE) == 0
-    assert not (tmp_path / seen()["folder"][0]).parent.exists()
 
 
 @pytest.mark.parametrize("kind", ["ini", "ctd"])

@@ -31,11 +31,11 @@ def describe(census: Census, proteins: Proteins) -> Search:
     record = settings.record() | {"fragment_tolerance_used": ", ".join(map(str, experiment.tolerances))}
     if manifest.space.is_digested:
         fixed, variable = map(parse_rules, (settings.fixed_modifications, settings.variable_modifications))
-        specificity, missed = str(record.get("specificity", "full")), settings.missed_cleavages
+        specificity = settings.specificity
         charges = settings.min_charge, settings.max_charge
     else:
         fixed, variable = _library_modifications(manifest)
-        specificity, missed = "none", _most_missed(census, proteins)
+        specificity = "none"
         # Libraries of earlier releases do not state their charges.
         stated = manifest.details.get("charges") or experiment.catalogue.entries.charge.tolist() or [0]
         charges = min(stated), max(stated)
@@ -49,7 +49,9 @@ def describe(census: Census, proteins: Proteins) -> Search:
         precursor_tolerance=_precursor_tolerance(census),
         enzyme=settings.enzyme,
         specificity=specificity,
-        missed_cleavages=missed,
+        missed_cleavages=_most_missed(census, proteins)
+        if specificity == "none"
+        else settings.missed_cleavages,
         charges=charges,
         fixed=fixed,
         variable=variable,
@@ -66,7 +68,7 @@ def _precursor_tolerance(census: Census) -> Tolerance:
 
 
 def _most_missed(census: Census, proteins: Proteins) -> int:
-    """Return the most missed cleavages of a peptide that was found, since a library sets no limit."""
+    """Return the most missed cleavages of a peptide that was found, for a search that set no limit."""
     sequences = census.sequences(FIRST) | census.sequences(LATER)
     inner = (sum(cut.start() < len(one) for cut in proteins.cuts.finditer(one, 1)) for one in sequences)
     return max(inner, default=0)
