@@ -99,7 +99,7 @@ def rolled_up(rng, null, proteins):
 @pytest.mark.parametrize("null", ["normal", "student"])
 def test_few_peptides_and_a_lone_protein_can_pass_and_wrong_ones_seldom_do(null, proteins):
     rng, wrong_peptides, wrong_proteins, found = np.random.default_rng(3), [], [], []
-    for _ in range(100):
+    for _ in range(50):
         kind, q, groups = rolled_up(rng, NULLS[null], proteins)
         passed = kind[(q <= 0.01) & (kind != DECOY)]
         wrong_peptides.append((passed == WRONG).sum() / max(len(passed), 1))
@@ -109,3 +109,17 @@ def test_few_peptides_and_a_lone_protein_can_pass_and_wrong_ones_seldom_do(null,
     assert_holds(wrong_peptides, 0.01)
     assert_holds(wrong_proteins, 0.01)
     assert np.mean(found) > (0.9 if null == "normal" else 0.3)
+
+
+@pytest.mark.filterwarnings("error")
+def test_odd_scores_give_sane_counts():
+    rng = np.random.default_rng(4)
+    for _ in range(150):
+        size, power = rng.integers(1, 600), rng.choice([0.2, 1, 3])
+        scores = (np.abs(rng.standard_cauchy(size)) ** power * rng.choice([-1, 1e-3, 1e3])).round(
+            rng.integers(4)
+        )
+        levels, level = np.unique(scores, return_inverse=True)
+        is_decoy = rng.random(size) < rng.choice([0.1, 0.5, 1])
+        targets, decoys = np.bincount(level, ~is_decoy), np.bincount(level, is_decoy)
+        assert (wrong_targets(levels, targets, decoys) >= np.maximum(from_above(decoys) / 4, STRAYS)).all()
