@@ -99,7 +99,7 @@ class RunCensus:
     def of(cls, run: RunResult) -> Self:
         """Count a run."""
         table, is_first, is_ours = run.table, run.place == 0, ~run.is_upstream
-        is_second, is_decoy = run.place == 1, table.is_decoy
+        is_second, is_decoy = (run.place == 1) & (table.elution is None), table.is_decoy
         second = np.flatnonzero(is_second & (run.confidence.q_value <= accept_at(run.experiment.settings)))
         stated = np.flatnonzero(run.accepted & is_first & (table.labels.charges[table.spectrum] != 0))
         mz = table.entries.precursor_mz[table.entry[stated]]

@@ -3,6 +3,7 @@
 A spectrum is one SpectrumIdentificationResult. The peptides of a mixture are no rivals, so all have rank 1.
 """
 
+import logging
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -24,6 +25,7 @@ from mixsplit.formats.results.xml_text import legal
 from mixsplit.runtime.paths import StrPath
 from mixsplit.version import __version__
 
+log = logging.getLogger(__name__)
 _TITLE, _DESCRIPTION = Term("MS:1000796", "spectrum title"), Term("MS:1001088", "protein description")
 _TIME, _SECOND = Term("MS:1000016", "scan start time"), Term("UO:0000010", "second")
 _LEADING, _REPRESENTATIVE = Term("MS:1002401", "leading protein"), Term("MS:1002403", "group representative")
@@ -71,6 +73,8 @@ class _Sequences:
 def write_mzid(path: StrPath, runs: Callable[[], Iterable[Rows]], search: Search) -> None:
     """Write the rows of each of `Search.runs`, holding one run at a time. ``runs`` is called twice."""
     sequences, files = _Sequences.of(runs()), list(map(RunFile.of, search.runs))
+    if not sequences.peptides:
+        log.warning("%s holds no match, so it is not valid mzIdentML, which demands one.", path)
     groups = dict.fromkeys(filter(None, map(search.proteins.groups.get, sequences.proteins)))
     modifications = {change for peptide in sequences.peptides for _, change in peptide.modifications}
     modifications.update(rule.modification for rule in (*search.fixed, *search.variable))
