@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from lxml import etree
 
+from mixsplit import SearchSettings, search
 from mixsplit.chemistry.peptide import PROTON
 from tests.experiments import simulated_search
+from tests.labelled import LABEL
 from tests.openms_support import load_idxml, topp
 from tests.support import read_tsv
 
@@ -134,3 +136,22 @@ def test_the_pin_has_measured_masses_and_flanks(labelled):
     assert sum(row["ExpMass"] != row["CalcMass"] for row in rows) > 300
     for label in ("1", "-1"):
         assert {row["Peptide"][:2] for row in rows if row["Label"] == label} >= {"K.", "R."}
+
+
+def test_upstream_peptides_of_a_labelled_run_leave_each_native_id_to_one(labelled, tmp_path):
+    folder, settings = labelled[1], SearchSettings(fixed_modifications=LABEL)
+    given = {"fasta": folder / "proteins.fasta", "settings": settings, "threads": 1}
+    search(folder / "one.mzML", **given).write_idxml(tmp_path / "first.idXML")
+    merged = search(folder / "one.mzML", ids=tmp_path / "first.idXML", **given)
+    merged.write_idxml(tmp_path / "merged.idXML")
+    tree = etree.parse(tmp_path / "merged.idXML")
+    references = tree.xpath("//@spectrum_reference")
+    plain = [one for one in references if "minor_component" not in one]
+    assert 100 < len(set(plain)) == len(plain) < len(references) - 30
+    assert tree.xpath("//FixedModification/@name") == list(LABEL)
+    merged.write_mzid(tmp_path / "merged.mzid")
+    assert len(etree.parse(tmp_path / "merged.mzid").findall(".//{*}SpectrumIdentificationItem")) == len(
+        merged
+    )
+    merged.write_mztab(tmp_path / "merged.mzTab")
+    assert (tmp_path / "merged.mzTab").read_text().count("\tupstream\n") > 100
