@@ -62,7 +62,7 @@ class _Marks:
         return cls(*map(np.concatenate, zip(*runs, strict=True)))
 
 
-def search_charts(experiment: Experiment, verdicts: Array) -> list[Chart]:
+def search_charts(experiment: Experiment, verdicts: Array, is_dia: bool) -> list[Chart]:
     """Return the charts, in the page's order. ``verdicts`` has that of every spectrum."""
     marks, fdr = _Marks.of(experiment), accept_at(experiment.settings)
     is_first, is_ours, accepted = marks.is_first, marks.is_ours, marks.accepted
@@ -71,6 +71,7 @@ def search_charts(experiment: Experiment, verdicts: Array) -> list[Chart]:
     reach = max(6 * float(np.median(np.abs(errors))), 2.0) if len(errors) else 0.0
     is_near = np.abs(errors) <= reach
     corrected = "after recalibration" if experiment.settings.recalibrate else "without recalibration"
+    against = "as MS1 shows them" if is_dia else f"against the selected ion, {corrected}"
     drawings: list[tuple[str, str, Callable[[Axes], bool]]] = [
         (
             "Scores of first components",
@@ -79,7 +80,8 @@ def search_charts(experiment: Experiment, verdicts: Array) -> list[Chart]:
         ),
         (
             "Scores of later components",
-            "In spectra whose first component passes. These have a score and an FDR of their own.",
+            "In spectra whose first component passes."
+            + " These have a score and an FDR of their own." * (not is_dia),
             lambda axes: _scores(axes, marks, fdr, ~is_first & is_ours & (marks.first_q <= fdr), LATER),
         ),
         (
@@ -100,7 +102,7 @@ def search_charts(experiment: Experiment, verdicts: Array) -> list[Chart]:
         ),
         (
             "Precursor mass errors",
-            f"Accepted first components against the selected ion, {corrected}. {(~is_near).sum():,} of "
+            f"Accepted first components {against}. {(~is_near).sum():,} of "
             f"{len(errors):,} lie beyond the axis, as a co-isolated peptide does.",
             lambda axes: _errors(axes, errors[is_near], np.empty(0), "ppm", reach),
         ),

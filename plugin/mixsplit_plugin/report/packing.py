@@ -2,7 +2,7 @@
 
 import base64
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,8 +11,9 @@ from jinja2.utils import htmlsafe_json_dumps
 
 from mixsplit.experiment.experiment import MIXTURE, Experiment
 from mixsplit.results.excerpt import Excerpt
+from mixsplit.results.fragment_traces import FragmentTraces
 from mixsplit.results.mirror import Mirrors, component_notes
-from mixsplit.runtime.arrays import Array, Ints
+from mixsplit.runtime.arrays import Array, Ints, offsets_of
 
 SPECTRA_BYTES = 15_000_000
 MOST_SPECTRA = 10_000
@@ -21,6 +22,9 @@ LONGEST_TEXT = 200
 MZ_STEP = 1e-4
 HEIGHT_STEP = 1e-3
 """Heights are stored as the square root of their share of the base peak, in these steps."""
+POINTS_PER_TRACE = 30
+TIME_STEP, TRACE_STEP = 0.1, 0.01
+"""Traces are stored in these steps of seconds, and of their own height."""
 
 
 @dataclass
@@ -36,7 +40,7 @@ def list_spectra(experiment: Experiment, wanted: Ints) -> Listing:
     listing, size, wanted = Listing(), 0, wanted[:MOST_SPECTRA]
     if not len(wanted):
         return listing
-    excerpt = Excerpt.of(experiment, wanted)
+    excerpt = Excerpt.of(experiment, wanted, with_traces=True)
     for start in range(0, len(wanted), SPECTRA_PER_BLOCK):
         spectra = wanted[start : start + SPECTRA_PER_BLOCK]
         block = compact_json(_block(excerpt.take(start + np.arange(len(spectra)))))
@@ -89,8 +93,10 @@ def _block(excerpt: Excerpt) -> dict[str, Any]:
                     [[site, str(change)] for site, change in p.modifications] for p in mirrors.peptides
                 ],
                 "notes": component_notes(mirrors, columns["source"].tolist()),
+                "traceLabels": [one and one.labels for one in columns["traces"]],
             },
-            _plot_columns(mirrors, np.array([distinct[name] for name in names])[name_of]),
+            _plot_columns(mirrors, np.array([distinct[name] for name in names])[name_of])
+            | _trace_columns(columns["traces"]),
         ),
     }
 
@@ -113,6 +119,24 @@ def _plot_columns(mirrors: Mirrors, name: Ints) -> dict[str, Array]:
         "ionHeight": np.sqrt(mirrors.stacked() / base[spectrum])[order] / HEIGHT_STEP,
         "ionPercent": 100 * ions["part"][order],
         "ionName": name[order],
+    }
+
+
+def _trace_columns(traces: Iterable[FragmentTraces | None]) -> dict[str, Array]:
+    """Return the times of each component's traces, their heights fragment after fragment, and their peak."""
+    times, heights, bounds = [], [], []
+    for one in traces:
+        time, intensity = (one.time, one.intensity) if one else (np.empty(0), np.empty((0, 0)))
+        kept = slice(None, None, 1 + len(time) // (POINTS_PER_TRACE + 1))
+        times.append(time[kept])
+        heights.append(intensity[:, kept].ravel() / intensity.max(initial=1e-30))
+        bounds += [one.start, one.stop] if one else [0, 0]
+    return {
+        "traceTimeOffsets": offsets_of(list(map(len, times))),
+        "traceTimeStep": np.diff(np.rint(np.concatenate(times) / TIME_STEP), prepend=0),
+        "traceHeightOffsets": offsets_of(list(map(len, heights))),
+        "traceHeight": np.concatenate(heights) / TRACE_STEP,
+        "traceBounds": np.array(bounds) / TIME_STEP,
     }
 
 

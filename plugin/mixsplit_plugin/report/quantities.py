@@ -8,14 +8,21 @@ import numpy as np
 from mixsplit.experiment.quantities.quantities import Quantities
 from mixsplit.results.census import Census
 from mixsplit.runtime.arrays import Array, Floats, Floats32, Ints, offsets_of
-from mixsplit_plugin.report.packing import compact_json, packed, rounded, shortened
+from mixsplit_plugin.report.packing import (
+    POINTS_PER_TRACE,
+    TIME_STEP,
+    TRACE_STEP,
+    compact_json,
+    packed,
+    rounded,
+    shortened,
+)
 
 PROTEINS_BYTES = 2_000_000
 MOST_RUN_COLUMNS = 8
 MOST_CURVE_POINTS = 20_000
-POINTS_PER_TRACE = 30
-TIME_STEP, HEIGHT_STEP, LOG_STEP = 0.1, 0.01, 1e-4
-"""Traces are stored in these steps of seconds and of their own height; sizes in steps of their logarithm."""
+LOG_STEP = 1e-4
+"""Sizes are stored in these steps of their logarithm."""
 
 
 def fitting(rows: Iterable[list[Any]], room: int) -> list[list[Any]]:
@@ -125,7 +132,7 @@ def traces(quantities: Quantities) -> dict[str, Any] | None:
         "rows": fitting(map(list, rows), 2 * PROTEINS_BYTES),
         "count": len(drawn),
         "total": int((np.isfinite(quantities.of_ions).any(axis=0) & is_target).sum()),
-        "steps": {"time": TIME_STEP, "height": HEIGHT_STEP, "log": LOG_STEP},
+        "logStep": LOG_STEP,
         "packed": packed({}, numbers | {"isTransferred": is_transferred.ravel().astype(np.int8)}),
     }
 
@@ -149,5 +156,5 @@ def _run_traces(quantities: Quantities, number: int, drawn: Ints) -> dict[str, A
         "points": counts,
         "logTop": np.log(tops) / LOG_STEP,
         "timeStep": time_steps,
-        "height": signal / tops[trace] / HEIGHT_STEP,
+        "height": signal / tops[trace] / TRACE_STEP,
     }

@@ -20,7 +20,6 @@ from mixsplit_plugin.report.packing import list_spectra, rounded, shortened
 from mixsplit_plugin.report.page import write_page
 from mixsplit_plugin.report.quantities import (
     MOST_RUN_COLUMNS,
-    POINTS_PER_TRACE,
     fitting,
     protein_rows,
     run_rows,
@@ -42,7 +41,8 @@ def write_search_report(path: StrPath, result: SearchResult) -> None:
     is_only_later = peptides["later_matches"] == peptides["matches"]
     only_mixed = only_mixed[np.argsort(~is_only_later[only_mixed], kind="stable")]
     best_spectra = (experiment.spectrum_offsets[best["run"]] + best["spectrum"])[only_mixed]
-    verdicts = np.concatenate([run.verdicts.astype(np.int8) for run in experiment.results()])
+    runs = [(run.verdicts.astype(np.int8), run.table.elution is not None) for run in experiment.results()]
+    verdicts, are_dia = np.concatenate([ours for ours, _ in runs]), [is_dia for _, is_dia in runs]
     listing = list_spectra(experiment, _by_priority(verdicts, best_spectra))
     places = {spectrum: place for place, spectrum in enumerate(listing.spectra)}
     peptide_rows = _peptide_rows(peptides, only_mixed, [places.get(s) for s in best_spectra.tolist()])
@@ -62,8 +62,9 @@ def write_search_report(path: StrPath, result: SearchResult) -> None:
         details=detail_lines(census),
         runs=run_rows(census, quantities),
         agreement=agreement_charts(quantities, protein_amounts),
-        points_per_trace=POINTS_PER_TRACE,
-        charts=search_charts(experiment, verdicts),
+        points_per_trace=packing.POINTS_PER_TRACE,
+        charts=search_charts(experiment, verdicts, all(are_dia)),
+        has_dia=any(are_dia),
         has_proteins=has_proteins,
         manifest=experiment.manifest,
         settings=experiment.settings,
@@ -83,6 +84,8 @@ def write_search_report(path: StrPath, result: SearchResult) -> None:
             "errorUnit": "ppm" if experiment.tolerances[-1].ppm else "Da",
             "mzStep": packing.MZ_STEP,
             "heightStep": packing.HEIGHT_STEP,
+            "timeStep": packing.TIME_STEP,
+            "traceStep": packing.TRACE_STEP,
             "colours": {"components": COLOURS, "ink": INK, "muted": MUTED, "unexplained": UNEXPLAINED},
         },
     )

@@ -11,6 +11,7 @@ from mixsplit.chemistry.tolerance import Tolerance
 from mixsplit.experiment.experiment import Experiment, RunResult
 from mixsplit.library.entries import Entries
 from mixsplit.results.components import Components
+from mixsplit.results.fragment_traces import fragment_traces
 from mixsplit.results.mirror import Mirrors, annotate
 from mixsplit.runtime.arrays import Array, Ints, offsets_of, ragged_take
 from mixsplit.spectra.table import Spectra
@@ -27,12 +28,16 @@ class Excerpt:
     entries: Entries
 
     @classmethod
-    def of(cls, experiment: Experiment, spectra: Ints) -> Self:
-        """Return at least one spectrum, in the order given; they are numbered through all runs."""
+    def of(cls, experiment: Experiment, spectra: Ints, with_traces: bool = False) -> Self:
+        """Return at least one spectrum, in the order given; they are numbered through all runs.
+
+        ``with_traces``, the column ``traces`` has the `FragmentTraces` of DIA components, and else None.
+        """
         starts = experiment.spectrum_offsets
         run = np.searchsorted(starts, spectra, "right") - 1
         parts = [
-            cls._of_run(experiment.result(n), spectra[run == n] - starts[n]) for n in np.unique(run).tolist()
+            cls._of_run(experiment.result(n), spectra[run == n] - starts[n], with_traces)
+            for n in np.unique(run).tolist()
         ]
         joined = cls(
             Spectra.concatenate([part.spectra for part in parts]),
@@ -44,12 +49,15 @@ class Excerpt:
         return joined.take(np.argsort(np.argsort(run, kind="stable")))
 
     @classmethod
-    def _of_run(cls, run: RunResult, spectra: Ints) -> Self:
+    def _of_run(cls, run: RunResult, spectra: Ints, with_traces: bool) -> Self:
         shown = np.flatnonzero(run.accepted | run.is_upstream)
         bounds = np.searchsorted(run.table.spectrum[shown], np.arange(len(run.verdicts) + 1))
         offsets, places = ragged_take(bounds, spectra)
         components = Components(run, shown[places])
         columns = components.table() | {"run_number": np.full(len(places), run.number)}
+        columns["traces"] = np.full(len(places), None, object)
+        if with_traces and run.table.elution:
+            columns["traces"][:] = fragment_traces(run, components.rows)
         entries = run.peaks.entries.take(run.table.entry[components.rows])
         return cls(run.peaks.spectra.take(spectra), offsets, columns, components.peptides, entries)
 

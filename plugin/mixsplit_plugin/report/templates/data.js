@@ -54,6 +54,20 @@ async function unpack(text) {
   return plots;
 }
 
+/** Return the traces of a DIA component's fragments, in minutes and percent, or null. */
+function readFragmentTraces(plots, row) {
+  if (!plots.traceLabels[row]) return null;
+  let time = 0;
+  plots.traceTime ??= plots.traceTimeStep.map((step) => (time += step));
+  const minutes = (stored) => [...stored].map((steps) => (steps * DATA.timeStep) / 60);
+  const x = minutes(plots.traceTime.subarray(plots.traceTimeOffsets[row], plots.traceTimeOffsets[row + 1]));
+  const fragments = plots.traceLabels[row].map((label, number) => {
+    const first = plots.traceHeightOffsets[row] + number * x.length;
+    return { label, x, y: x.map((_, point) => 100 * DATA.traceStep * plots.traceHeight[first + point]) };
+  });
+  return x.length ? { fragments, bounds: minutes(plots.traceBounds.subarray(2 * row, 2 * row + 2)) } : null;
+}
+
 /** Return a spectrum's peaks and its components' ions. Heights are shares of the base peak. */
 async function readMirror({ block, place, components }) {
   const plots = await (block.unpacked ??= unpack(block.plots));
@@ -76,7 +90,8 @@ async function readMirror({ block, place, components }) {
       peak?.ions.push(ion);
       ions.push(ion);
     }
-    return { ...component, ions, sequence: plots.sequence[row], sites: plots.sites[row], notes: plots.notes[row] };
+    const traces = readFragmentTraces(plots, row);
+    return { ...component, ions, traces, sequence: plots.sequence[row], sites: plots.sites[row], notes: plots.notes[row] };
   });
   return { peaks, components: described };
 }

@@ -12,12 +12,12 @@ async function readTraces(place) {
     const cell = run * traces.count + place;
     if (!points[cell]) return null;
     const [start, end] = [traces.ends[cell] - points[cell], traces.ends[cell]];
-    const top = Math.exp(logTop[cell] * traces.steps.log);
+    const top = Math.exp(logTop[cell] * traces.logStep);
     let time = 0;
     return {
-      x: [...timeStep.subarray(start, end)].map((step) => ((time += step) * traces.steps.time) / 60),
-      y: [...height.subarray(start, end)].map((stored) => stored * traces.steps.height * top),
-      quantity: Math.exp(logQuantity[cell] * traces.steps.log),
+      x: [...timeStep.subarray(start, end)].map((step) => ((time += step) * DATA.timeStep) / 60),
+      y: [...height.subarray(start, end)].map((stored) => stored * DATA.traceStep * top),
+      quantity: Math.exp(logQuantity[cell] * traces.logStep),
       dashed: isTransferred[cell] > 0,
     };
   });

@@ -49,6 +49,9 @@ function makeViewer() {
     const details = element("span", { class: "muted", style: "font-weight:400" }, ` · ${facts.join(" · ")}`);
     document.getElementById("viewer-title").replaceChildren(spectrum.id, details);
     document.querySelector("#components tbody").replaceChildren(...mirror.components.map(componentRow));
+    const traced = mirror.components.filter(({ traces }) => traces);
+    document.getElementById("fragment-plots").replaceChildren(...traced.map(fragmentPlot));
+    document.getElementById("fragments").hidden = !traced.length;
     viewer.hidden = false;
     plot.show(mirror);
     if (reveal) viewer.scrollIntoView({ block: "nearest" });

@@ -7,9 +7,9 @@ function span(values) {
   return low < high ? [low, high] : [low - 0.05, high + 0.05];
 }
 
-/** Return a figure. A series has `x`, `y` and a `colour`, and may be `dashed` or only `dots`. */
-function smallPlot({ title, caption, series, xRange, yRange, size = SMALL }) {
-  const { width, height, left, right, top, bottom } = size;
+/** Return a figure. A series has `x`, `y` and a `colour`, and may be `dashed` or only `dots`. A `band` of x is shaded. */
+function smallPlot({ title, caption, series, xRange, yRange, band }) {
+  const { width, height, left, right, top, bottom } = SMALL;
   const svg = element("svg:svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "font-size": 11, fill: DATA.colours.muted });
   const figure = element("figure", {}, element("h4", { title }, title), svg, element("figcaption", {}, ...caption));
   if (!series.length) return figure;
@@ -24,11 +24,24 @@ function smallPlot({ title, caption, series, xRange, yRange, size = SMALL }) {
     ...ticks(y0, y1, 4).map((y) => label(left - 4, up(y) + 3, "end", brief(y))),
     label((left + width - right) / 2, height - 4, "middle", "Time (min)"),
   );
-  for (const { x, y, colour, dashed, dots } of series) {
-    const d = x.map((at, i) => `${i && !dots ? "L" : "M"}${across(at)} ${up(y[i])}h0.01`).join("");
-    const look = { stroke: colour, "stroke-width": dots ? 4 : 1.4, "stroke-dasharray": dashed ? "3 3" : "none" };
-    svg.append(element("svg:path", { d, class: "series", fill: "none", "stroke-linecap": "round", ...look }));
+  if (band) {
+    const [from, to] = band.map((x) => across(Math.min(Math.max(x, x0), x1)));
+    svg.append(element("svg:rect", { x: from, y: top, width: to - from, height: height - bottom - top, opacity: 0.1 }));
   }
+  for (const { x, y, colour, dashed, dots } of series) {
+    const d = x.map((at, i) => `${i && !dots ? "L" : "M"}${across(at)} ${up(y[i])}h0`).join("");
+    const look = { stroke: colour, "stroke-width": dots ? 3 : 1.4, "stroke-dasharray": dashed ? "3 3" : "none" };
+    svg.append(element("svg:path", { d, class: "series", fill: "none", ...look }));
+  }
+  return figure;
+}
+
+/** Return the plot of a DIA component's fragments over time. */
+function fragmentPlot({ peptide, charge, colour, traces }) {
+  const series = traces.fragments.map((fragment, number) => ({ ...fragment, colour: DATA.colours.components[number] }));
+  const caption = series.flatMap(({ label, colour }) => [element("span", { style: `color:${colour}` }, label), " "]);
+  const figure = smallPlot({ title: `${peptide}/${charge}`, caption, series, yRange: [0, 100], band: traces.bounds });
+  figure.firstChild.style.color = colour;
   return figure;
 }
 
