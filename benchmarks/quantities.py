@@ -10,6 +10,7 @@ import os
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -19,6 +20,11 @@ from reference_data import reference
 
 import mixsplit
 from mixsplit.chemistry.peptide import ISOTOPE_STEP
+from mixsplit.chromatography.measuring import Sought
+from mixsplit.chromatography.ms1.surveys import survey_table
+from mixsplit.chromatography.ms1.tracing import trace_run
+from mixsplit.confidence.fdr import q_values
+from mixsplit.experiment.quantities.requests import Plan
 from mixsplit.formats.runs.ms1 import read_ms1
 
 ION = ["run", "sequence", "charge", "mz"]
@@ -91,6 +97,32 @@ def real(result, runs, scratch, options):
     return ions.reset_index()
 
 
+def held_out(result, spread=3.0):
+    """Hide each third of a run's ions in turn, and transfer them back, with as many that are not there."""
+    plan, rng, rows = Plan.of(result._experiment), np.random.default_rng(0), []
+    for number, path in enumerate(plan.experiment.paths):
+        surveys, sought = survey_table(read_ms1(path)), plan.request(number).sought
+        sought = sought.take(np.flatnonzero(sought.is_sure))
+        apex = trace_run(surveys, sought).areas.apex
+        for third in range(3):
+            is_hidden = (np.arange(len(sought)) % 3 == third) & np.isfinite(apex)
+            times, elsewhere = np.where(is_hidden, np.nan, sought.time), rng.normal(apex, spread)
+            asked = replace(sought, time=times, is_sure=~is_hidden, elsewhere=elsewhere)
+            absent = asked.take(np.flatnonzero(is_hidden))
+            absent.mz[:] += rng.choice([-23, -19, 17, 27], len(absent)) * 1.0005 / absent.charge
+            found = trace_run(surveys, Sought.concatenate([asked, absent])).areas
+            is_right = np.abs(found.apex - np.r_[apex, np.full(len(absent), np.nan)]) < 10
+            is_asked = np.r_[is_hidden, np.ones(len(absent), bool)]
+            rows.append(np.c_[found.transfer_score, found.is_decoy_transfer, is_right][is_asked])
+    score, is_decoy, is_right = np.concatenate(rows).T
+    q = q_values(np.nan_to_num(score, nan=-np.inf), (is_decoy > 0) | np.isnan(score))
+    is_right = is_right[(q <= 0.01) & (is_decoy == 0)]
+    wrong = len(is_right) - is_right.sum()
+    print(
+        f"Of {len(score) // 2:,} hidden ions, {is_right.sum():,.0f} come back at 1%, with {wrong:.0f} wrong"
+    )
+
+
 def plot_disagreements(ions, runs, path):
     """Draw three isotopes within 12 ppm, our peak (a bar), the peer's (shaded) and the matches (dotted)."""
     from matplotlib.figure import Figure
@@ -126,6 +158,7 @@ def main(kind, argument, scratch):
     result = timed_search(runs, **spaces.get(kind, {"library": reference("data/bsa/nist_bsa.msp")}))
     for options in PEER_OPTIONS:
         ions = real(result, runs, scratch, options)
+    held_out(result)
     if argument:
         plot_disagreements(ions, runs, argument)
 
