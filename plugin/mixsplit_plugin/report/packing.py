@@ -126,17 +126,19 @@ def _trace_columns(traces: Iterable[FragmentTraces | None]) -> dict[str, Array]:
     """Return the times of each component's traces, their heights fragment after fragment, and their peak."""
     times, heights, bounds = [], [], []
     for one in traces:
-        time, intensity = (one.time, one.intensity) if one else (np.empty(0), np.empty((0, 0)))
+        time, intensity = (
+            (one.time, one.intensity) if one else (np.empty(0, np.float32), np.empty((0, 0), np.float32))
+        )
         kept = slice(None, None, 1 + len(time) // (POINTS_PER_TRACE + 1))
         times.append(time[kept])
         heights.append(intensity[:, kept].ravel() / intensity.max(initial=1e-30))
-        bounds += [one.start, one.stop] if one else [0, 0]
+        bounds.append((one.start, one.stop) if one else (0.0, 0.0))
     return {
         "traceTimeOffsets": offsets_of(list(map(len, times))),
-        "traceTimeStep": np.diff(np.rint(np.concatenate(times) / TIME_STEP), prepend=0),
+        "traceTimeStep": np.diff(np.rint(np.concatenate(times, dtype=np.float64) / TIME_STEP), prepend=0),
         "traceHeightOffsets": offsets_of(list(map(len, heights))),
-        "traceHeight": np.concatenate(heights) / TRACE_STEP,
-        "traceBounds": np.array(bounds) / TIME_STEP,
+        "traceHeight": np.concatenate(heights, dtype=np.float64) / TRACE_STEP,
+        "traceBounds": np.array(bounds, np.float64).ravel() / TIME_STEP,
     }
 
 
