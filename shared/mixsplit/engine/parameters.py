@@ -15,6 +15,8 @@ from mixsplit.spectra.queries import Accuracy
 MAX_CANDIDATES = 5000
 MAX_PEPTIDES = 16
 MAX_RESIDUE_MASS = 20_000.0
+SPECIFIC_ODDS = math.log(10)
+"""Fully specific peptides are a twentieth of a wider space at most, and half of a usual sample at least."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +26,8 @@ class Parameters:
     ``precursor_spread`` is the spread of precursor errors in ppm; 0 turns precursor evidence off.
     ``intensity_spread`` is that of ``log(observed / library)`` intensity. ``residue_shares`` gives the
     composition of MixGF's random peptides. ``mixgf`` is off, product or joint. ``intensity_model`` predicts
-    the peaks of peptides that have no library spectrum.
+    the peaks of peptides that have no library spectrum. ``specific_odds`` are the log-odds that a peptide
+    gains for having the enzyme's ends, where not all have them.
     """
 
     accuracy: Accuracy
@@ -37,6 +40,7 @@ class Parameters:
     residue_masses: Floats
     residue_shares: Floats
     intensity_model: Floats = dataclasses.field(default_factory=prior_intensities)
+    specific_odds: float = 0.0
 
     def to_message(self) -> dict[str, Any]:
         """Return the parameters as part of a message."""
@@ -60,6 +64,7 @@ class Parameters:
             floats("residue_masses").ravel(),
             floats("residue_shares").ravel(),
             floats("intensity_model").reshape(FACTOR_COUNT),
+            float(message["specific_odds"]),
         )
         da, ppm, spread_da, spread_ppm = found.accuracy
         in_range = (
@@ -67,6 +72,7 @@ class Parameters:
             and da + ppm > 0 < spread_da + spread_ppm
             and 0 <= found.precursor_spread < math.inf
             and 0.05 <= found.intensity_spread <= 10
+            and 0 <= found.specific_odds <= SPECIFIC_ODDS
             and 1 <= found.candidates <= MAX_CANDIDATES
             and 1 <= found.max_peptides <= MAX_PEPTIDES
             and found.mixgf in ("off", "product", "joint")

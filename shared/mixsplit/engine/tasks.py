@@ -93,6 +93,8 @@ def split_spectra(
     matches = match_candidates(queries, pool.fragments, candidates)
     pairs = best_pairs(queries, pool.fragments, pool.sequences(parameters.residue_masses), matches)
     precursors = precursor_evidence(batch.spectra, pool, matches.entry, parameters.precursor_spread)
+    if parameters.specific_odds and len(pool):
+        precursors["prior"] += parameters.specific_odds * (pool.unspecific_ends[matches.entry] == 0)
     listed = Candidates(matches, pairs, precursors, upstream_slots, searched)
     components, owners = choose_components(queries, pool, listed, parameters)
     fit_abundances(queries, pool, matches, components)

@@ -46,13 +46,14 @@ _MOST_PEAKS = 2000
 
 
 class _Proposals(NamedTuple):
-    """Prefix masses with their scores and the peaks that proposed them, and room for one ion's m/z."""
+    """Prefix masses with their scores and the peaks that proposed them, and room for `_add_support`."""
 
     prefix: Floats
     score: Floats32
     peak: Array
     mz: Floats32
     bit: Array
+    near: Array
 
 
 class Prm(NamedTuple):
@@ -69,7 +70,7 @@ def empty_prm(largest_mass: float, most_peaks: int) -> Prm:
     """Return room for any spectrum up to these sizes."""
     score, defect = np.empty((2, int(largest_mass) + 2), np.float32)
     odds = np.empty((ION_COUNT, RANK_CLASSES + 1), np.float32)
-    proposals = _Proposals(*(np.empty(most_peaks, kind) for kind in ("f8", "f4", "i4", "f4", "u2")))
+    proposals = _Proposals(*(np.empty(most_peaks, kind) for kind in ("f8", "f4", "i4", "f4", "u2", "u4")))
     return Prm(score, defect, np.empty(most_peaks, np.int32), odds, proposals)
 
 
@@ -110,15 +111,17 @@ def _add_support(query: Queries, prm: Prm, count: int, ion: int, mass: float) ->
     """Add to the first ``count`` proposals the odds of the peak, if any, that each predicts for an ion."""
     odds, start = prm.odds[ion], ion_position(ion, 0.0, mass)
     slope = ion_position(ion, 1.0, mass) - start
-    prefixes, scores, peaks, mz, bits = prm.proposals
+    (prefixes, scores, peaks, mz, bits, near), found = prm.proposals, np.uint64(0)
     for place in range(count):
         mz[place] = start + slope * prefixes[place]
         bits[place] = bit_of(mz[place])
     for place in range(count):
-        if is_occupied(query.occupied, bits[place]):
-            peak = peak_at(query, mz[place])
-            if peak != NO_PEAK and peak != peaks[place]:
-                scores[place] += odds[np.uint32(prm.rank[peak])]
+        near[found] = place
+        found += np.uint64(is_occupied(query.occupied, bits[place]))
+    for place in near[:found]:
+        peak = peak_at(query, mz[place])
+        if peak != NO_PEAK and peak != peaks[place]:
+            scores[place] += odds[np.uint32(prm.rank[peak])]
 
 
 @lean
@@ -138,7 +141,7 @@ def fill_prm(query: Queries, level: Floats32, table: Floats, mass: float, charge
     for peak in range(len(level)):
         width = max(width, query.high[peak] - query.low[peak])
     absent = _fill_odds(table, count, max(query.mz[-1] - query.mz[0], 500.0), width, prm.odds)
-    prefixes, scores, peaks, _, _ = prm.proposals
+    prefixes, scores, peaks, _, _, _ = prm.proposals
     for leader in range(LEADING_IONS):
         if ION_CHARGES[leader] > charge:
             continue

@@ -12,9 +12,16 @@ import pytest
 
 import mixsplit
 from mixsplit.chemistry import limits
+from mixsplit.engine.findings import Findings
+from mixsplit.engine.tasks import Batch, search_batch
 from mixsplit.library import peptide_shard
+from mixsplit.library.entries import Entries
 from mixsplit.library.fasta import planning
+from mixsplit.library.intensities import prior_intensities
 from mixsplit.library.store import open_library
+from mixsplit.run.loading import spectra_table
+from mixsplit.spectra.spectrum import Peaks, Spectrum
+from tests.engine_support import parameters
 from tests.indexes import PLAIN, ions_of, make_index, random_proteins
 
 PROTEINS = random_proteins(6, 50, letters="AACDEEFGHKKLLMNPQRRSTVWY")
@@ -98,3 +105,21 @@ def test_the_second_stored_format_still_opens():
     assert targets == {*specific, ("GASCDEF", 1), ("ASCDEFK", 1), ("KTVMYWNR", 1)}
     assert (index.manifest.format_version, index.shard_count, len(index.shard(1).mass_ranges)) == (2, 2, 2)
     assert np.sum([ion.is_decoy for ion in ions_of(index)]) == index.manifest.decoys > 0
+
+
+def test_only_specific_peptides_gain_their_odds_be_they_targets_or_decoys(tmp_path):
+    index = make_index(tmp_path, PROTEINS, specificity="semi", max_length=9, **PLAIN)
+    shard = index.shard(0)
+    planted = shard.entries(shard.rows_between(400, 450), prior_intensities())
+    spectra = []
+    for row in range(len(planted)):
+        one = planted.slice(row, row + 1)
+        order = np.argsort(one.peak_mz)
+        spectra.append(
+            Spectrum("", row, Peaks(one.peak_mz[order], one.peak_weight[order]), one.precursor_mz[0])
+        )
+    chosen = parameters("20ppm", mixgf="off", max_peptides=1, specific_odds=2.0)
+    batch = Batch(spectra_table(spectra, 1.0, 100), chosen, Entries.of(), np.empty(0, int))
+    found = Findings.from_message(search_batch(batch.to_message(), shard))
+    kinds = zip(found.entries.is_decoy, found.entries.unspecific_ends, found.components["prior"], strict=True)
+    assert set(kinds) == {(False, 0, 2.0), (True, 0, 2.0), (False, 1, 0.0), (True, 1, 0.0)}
