@@ -11,7 +11,7 @@ import numpy as np
 from mixsplit.chemistry.fragments import RESIDUE_FREQUENCIES
 from mixsplit.engine.findings import Findings
 from mixsplit.engine.ion_model import prior_model
-from mixsplit.engine.parameters import MAX_PEPTIDES, Parameters
+from mixsplit.engine.parameters import MAX_PEPTIDES, SPECIFIC_ODDS, Parameters
 from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.entries import Entries
 from mixsplit.library.store import Library
@@ -118,6 +118,7 @@ class Searcher:
             ion_model=prior_model(),
             residue_masses=self.alphabet.masses,
             residue_shares=counts / counts.sum(),
+            specific_odds=0.0 if settings.specificity == "full" else SPECIFIC_ODDS,
         )
 
     def _run(self, stage: str, job: Job) -> Findings:
