@@ -150,20 +150,11 @@ def digestions(folder):
     """Search one run from the FASTA file with each specificity, on two threads, in 8 GB of addresses."""
     limits, firsts = resource.getrlimit(resource.RLIMIT_AS), {}
     resource.setrlimit(resource.RLIMIT_AS, (8_000_000 * 1024, limits[1]))
-    search = (
-        MIXSPLIT,
-        "search",
-        HEK[2],
-        "--fasta",
-        HUMAN,
-        "--threads",
-        "2",
-        "--broker",
-        "none",
-        "--tsv",
-        "out.tsv",
-    )
-    for name, *more in (["full"], ["semi"], ["none", "--min-length", "8", "--max-length", "12"]):
+    options = "--threads", "2", "--broker", "none", "--tsv", "out.tsv"
+    search = MIXSPLIT, "search", HEK[2], "--fasta", HUMAN, *options
+    # The run has fewer than 100 matches of 8 to 12 residues, so none of those could pass 1%.
+    short = "--min-length", "8", "--max-length", "12", "--fdr", "0.05"
+    for name, *more in (["full"], ["semi"], ["none", *short]):
         wall, cpu, memory = timed(folder, *search, "--specificity", name, *more)
         table = pd.read_csv(folder / "out.tsv", sep="\t")
         first = table[table.component == 1]
