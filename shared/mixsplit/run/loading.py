@@ -10,13 +10,13 @@ import numpy as np
 
 from mixsplit.chemistry.peptide import ISOTOPE_STEP
 from mixsplit.formats.runs.registry import read_run
-from mixsplit.run.cycles import Cycles
 from mixsplit.runtime.arrays import Array, Floats, Ints, offsets_of
 from mixsplit.runtime.progress import Progress, silent
 from mixsplit.runtime.skips import Skips
 from mixsplit.runtime.tables import Spool, Table, column, offsets
 from mixsplit.settings import DEFAULT_HALF_WINDOW, SearchSettings, parse_window
 from mixsplit.spectra.analysers import Analyser, sharpness, tell_analysers
+from mixsplit.spectra.cycles import Cycles
 from mixsplit.spectra.reporters import reporter_shares
 from mixsplit.spectra.spectrum import Peaks, Spectrum
 from mixsplit.spectra.table import MAX_QUERY_PEAKS, Spectra

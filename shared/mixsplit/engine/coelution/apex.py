@@ -105,8 +105,8 @@ def _probe(
             for place, trace in enumerate(traces):
                 trace["mz"] = fits.traces[row, place]["mz"] + _SHIFTS[min(place, 1), probe] / trace["charge"]
                 trace["trust"] = 0.0
-            gather(scans, models[0], as_int(0), room)
+            gather(scans, models[0], as_int(0), as_int(0), room)
             for place in range(len(traces)):
                 fill_other(place, 1.0, room)
-                describe_trace(scans, models[0], place, top, room)
+                describe_trace(scans, models[0], place, top, 1.0, room)
                 chance[row, probe, place] = traces[place]

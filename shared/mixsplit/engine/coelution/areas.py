@@ -24,7 +24,7 @@ AREA_REACH = 1.5 * REACH
 _COUNTING, _SCATTER = 0.25, 0.12
 """A peak of height h varies by ``_COUNTING * floor * h + (_SCATTER * h) ** 2``."""
 _OUTLYING = 2.0
-_ROUNDS = 6
+_ROUNDS = 5
 _BOUND = 0.05
 """A peak begins and ends where its profile falls to this part of its height."""
 
@@ -53,7 +53,7 @@ def _fit_all(
                 continue
             recall(scans, model, peak, fits, place, room)
             list_points(scans, model, room.traces[0]["mz"], as_int(peak["spectrum"]), AREA_REACH, 0.0, room)
-            gather(scans, model, as_int(0), room)
+            gather(scans, model, as_int(0), as_int(1), room)
             traces, points = room.traces[: room.size[0]], room.points[: room.size[1]]
             fill_bell(peak["apex"], np.float64(peak["sigma"]), points)
             for row in range(1, len(traces)):

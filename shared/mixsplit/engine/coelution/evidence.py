@@ -26,9 +26,18 @@ from mixsplit.engine.coelution.model import (
     UNLISTED,
     UNSEEN,
 )
-from mixsplit.engine.coelution.profile import compare, fill_bell, fill_other, fill_profile, fit_bell
+from mixsplit.engine.coelution.profile import compare, fill_bell, fill_other, fill_profile, fit_bell, shown_of
 from mixsplit.engine.coelution.scans import MASS_PER_HEAVY_ATOM, T3_WIDTH, Peaks, Scans, t3
-from mixsplit.engine.coelution.traces import REACH, Pool, Room, class_of, gather, list_ions, list_points
+from mixsplit.engine.coelution.traces import (
+    REACH,
+    Pool,
+    Room,
+    add_unlisted,
+    class_of,
+    gather,
+    list_ions,
+    list_points,
+)
 from mixsplit.runtime.arrays import Array
 from mixsplit.runtime.compiled import as_int, lean
 from mixsplit.runtime.vectors import quick_log
@@ -65,8 +74,11 @@ def _isotopes(peaks: Peaks, scan: int, peak: int, charge: int, reach: float) -> 
 
 
 @lean
-def describe_trace(scans: Scans, model: Any, row: int, top: int, room: Room) -> None:
-    """Compare a trace with the points' ``other``, and set its classes and the odds that they give."""
+def describe_trace(scans: Scans, model: Any, row: int, top: int, shown: float, room: Room) -> None:
+    """Compare a trace with the points' ``other``, and set its classes and the odds that they give.
+
+    Its shape counts as far as the scans have ``shown`` the peak, from 0 to 1.
+    """
     trace, source, peaks, mz = room.traces[row], FRAGMENT, scans.fragments, room.traces[row]["mz"]
     spread = scans.accuracy.spread_da + scans.accuracy.spread_ppm * 1e-6 * mz
     if row == 0:
@@ -95,7 +107,8 @@ def describe_trace(scans: Scans, model: Any, row: int, top: int, room: Room) -> 
     meetings = peaks.meetings[peak] * model["crowding"][trace["band"]] * (1.0 if row else T3_WIDTH * spread)
     trace["chance"] = peaks.alike[peak] * meetings / (1 + meetings)
     scale = model["error_scale"][source, level]
-    odds = model["shape_odds"][source, level, trace["shape"]] * t3(trace["error"] / scale) / scale
+    shape = model["shape_odds"][source, level, trace["shape"]]
+    odds = (min(shape, 1.0) + shown * max(shape - 1, 0.0)) * t3(trace["error"] / scale) / scale
     odds *= model["isotope_odds"][source, level, trace["isotopes"]]
     trace["odds"] = odds / trace["chance"]
 
@@ -171,33 +184,31 @@ def _summarise(model: Any, peak: Any, traces: Array) -> None:
 def weigh_peak(scans: Scans, model: Any, pool: Pool, peak: Any, turn: int, room: Room) -> int:
     """Fit and weigh a peak on what the turns before this one leave; return its top point.
 
-    It is weighed against a bell at its scan, which shows the traces that make its profile, and then against
-    that.
+    It is first weighed against a bell at its apex, which shows the traces that make up its profile.
     """
-    entry, centre = as_int(peak["entry"]), as_int(peak["spectrum"])
-    apart = scans.accuracy.tolerance_da + 1e-3 * scans.accuracy.tolerance_ppm
-    room.size[0] = list_ions(pool, entry, apart, room.traces)
-    list_points(scans, model, pool.precursor_mz[entry], centre, REACH, 0.0, room)
-    traces, points, trust = room.traces[: room.size[0]], room.points[: room.size[1]], 1.0
-    peak["apex"], peak["sigma"], peak["evidence"] = scans.time[centre], model["sigma"], -np.inf
+    entry, apart = as_int(peak["entry"]), scans.accuracy.tolerance_da + 1e-3 * scans.accuracy.tolerance_ppm
+    room.size[0] = listed = list_ions(pool, entry, apart, room.traces)
+    list_points(scans, model, pool.precursor_mz[entry], as_int(peak["spectrum"]), REACH, 0.0, room)
+    points, trust = room.points[: room.size[1]], 1.0
+    peak["sigma"], peak["evidence"] = model["sigma"], -np.inf
     if not len(points):
         return 0
-    gather(scans, model, turn, room)
     top = fill_bell(peak["apex"], model["sigma"], points)
     for point in points:
         point["profile"] = point["bell"]
-    for trace in traces:
-        trace["trust"] = 0.0
     for is_fitted in (False, True):
         if is_fitted:
             trust = fill_profile(scans.fragments.floor, top, room)
             top = fit_bell(model["sigma"], peak, points)
-        for row, trace in enumerate(traces):
-            if row < 2 or (is_fitted and trace["status"] == FOUND):
+            room.size[0] = add_unlisted(pool, entry, apart, room.traces, listed)
+        gather(scans, model, turn, listed * is_fitted, room)
+        traces, shown = room.traces[: room.size[0]], shown_of(points)
+        for row in range(len(traces)):
+            if row < 2 or (is_fitted and traces[row - 1]["trust"] + traces[row]["trust"] > 0):
                 fill_other(row, trust, room)
-            describe_trace(scans, model, row, top, room)
+            describe_trace(scans, model, row, top, shown, room)
         _weigh_traces(model, peak, traces)
         if not peak["evidence"] + peak["survey_odds"] > _WORTH_A_PROFILE:
             break
-    _summarise(model, peak, traces)
+    _summarise(model, peak, room.traces[: room.size[0]])
     return top

@@ -87,6 +87,7 @@ def prior_model(sigma: float, is_predicted: bool, is_sharp: bool) -> Array:
     model = np.ones(1, MODEL)
     model["sigma"], model["survey_shift"], model["survey_spread"] = sigma, 0, 6e-6 if is_sharp else 1e-4
     model["shape_odds"], model["isotope_odds"] = np.divide(*prior_shapes()), np.divide(*prior_isotopes())
+    model["passing"][0, :, :2] = 0.6, 0.8
     model["crowding"][0, -1], model["offset"] = 3.0, (0, 0, 0, 0, 0, 1.5)
     model["detected"] = (*((0.55, 0.65, 0.75, 0.85) if is_predicted else (0.7, 0.8, 0.9, 0.95)), 0.5, 0.9)
     model["spread"] = (*[0.95 if is_predicted else 0.7] * 4, 1.1, 2.0)

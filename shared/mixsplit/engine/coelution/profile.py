@@ -34,6 +34,15 @@ def fill_bell(apex: float, sigma: float, points: Array) -> int:
 
 
 @lean
+def shown_of(points: Array) -> float:
+    """Return 0 if the bell is a single point, which any trace would follow, and 1 from about three on."""
+    total = squares = 0.0
+    for point in points:
+        total, squares = total + point["bell"], squares + point["bell"] ** 2
+    return min(max((total * total / squares - 1) / 2, 0.0), 1.0)
+
+
+@lean
 def compare(peak_mz: Floats32, row: int, mz: float, spread: float, room: Room) -> int:
     """Set a trace's status, amplitude, mass error and cosine with ``other``; return its main point, or -1.
 

@@ -109,32 +109,37 @@ def _add_trace(
     if is_new:
         trace = traces[count]
         trace["mz"], trace["weight"], trace["charge"], trace["kind"] = mz, weight, max(charge, 1), kind
-        trace["band"] = class_of(mz, BAND_EDGES) if count else BANDS - 1
+        trace["band"], trace["trust"] = class_of(mz, BAND_EDGES) if count else BANDS - 1, 0.0
     return count + is_new
 
 
 @lean
 def list_ions(pool: Pool, entry: int, apart: float, traces: Array) -> int:
-    """List the precursor, the entry's strongest peaks and, given room, b and y ions that it lacks."""
+    """List the precursor and the entry's strongest peaks; return their number."""
     (offsets, mz, weights), charge = pool.fragments, as_int(pool.charge[entry])
-    first, stop = offsets[entry], offsets[entry + 1]
     count = _add_trace(traces, as_int(0), pool.precursor_mz[entry], 1.0, charge, as_int(PRECURSOR), apart)
-    for peak in range(first, stop):
+    for peak in range(offsets[entry], offsets[entry + 1]):
         _, _, _, ion_charge, isotope = ion_parts(as_int(pool.ions[peak]))
         if not isotope and count < len(traces):
             weight = np.float64(weights[peak])
-            kind = class_of(weight / weights[first], WEIGHT_EDGES)
+            kind = class_of(weight / weights[offsets[entry]], WEIGHT_EDGES)
             count = _add_trace(traces, count, np.float64(mz[peak]), weight, ion_charge, kind, apart)
-    if pool.is_predicted[entry] or first == stop or count == len(traces):
+    return count
+
+
+@lean
+def add_unlisted(pool: Pool, entry: int, apart: float, traces: Array, count: int) -> int:
+    """Add the likelier b and y ions that an entry lacks, as weaker than its own; return the count."""
+    if pool.is_predicted[entry] or count == len(traces):
         return count
     residues = pool.sequences.residues[pool.sequences.offsets[entry] : pool.sequences.offsets[entry + 1]]
-    ladder, weakest, kind = pool.ladder, np.float64(weights[stop - 1]), as_int(UNLISTED)
+    ladder, charge, weakest = pool.ladder, as_int(pool.charge[entry]), np.float64(traces[count - 1]["weight"])
     listed, strongest = fill_ladder(residues, pool.sequences.masses, charge, series_of(charge), ladder)
     for ion in range(listed):
         share, ion_charge = ladder.weight[ion] / strongest, 1 + (ladder.series[ion] >= Y2)
         if share >= _WEAKEST_UNLISTED:
-            weight = weakest * np.sqrt(share)
-            count = _add_trace(traces, count, np.float64(ladder.mz[ion]), weight, ion_charge, kind, apart)
+            mz, weight = np.float64(ladder.mz[ion]), weakest * np.sqrt(share)
+            count = _add_trace(traces, count, mz, weight, ion_charge, as_int(UNLISTED), apart)
     return count
 
 
@@ -171,8 +176,8 @@ def list_points(
 
 
 @lean
-def gather(scans: Scans, model: Any, turn: int, room: Room) -> None:
-    """Fill in the heights of the listed ions at the listed points, as of a ``turn`` of claims."""
+def gather(scans: Scans, model: Any, turn: int, first: int, room: Room) -> None:
+    """Fill in the heights of the traces from the ``first`` on, at the listed points, as of a ``turn``."""
     fragments, survey, traces = scans.fragments, scans.survey, room.traces[: room.size[0]]
     lowest, highest, has_survey = np.float32(np.inf), np.float32(0), False
     mz = traces[0]["mz"] * (1 + model["survey_shift"])
@@ -181,14 +186,18 @@ def gather(scans: Scans, model: Any, turn: int, room: Room) -> None:
         lowest = min(lowest, scans.lookup.low[fragments.offsets[scan]])
         highest = max(highest, scans.lookup.high[fragments.offsets[scan + 1] - 1])
         has_survey |= survey.offsets[scan + 1] > survey.offsets[scan]
-        peak = nearest_peak(survey, scan, mz, SURVEY_REACH * model["survey_spread"] * mz)
-        room.peak[0, point], room.height[0, point] = peak, _height(survey.intensity, survey.owner, peak, turn)
-        for row in range(1, len(traces)):
+        if not first:
+            peak = nearest_peak(survey, scan, mz, SURVEY_REACH * model["survey_spread"] * mz)
+            room.peak[0, point], room.height[0, point] = (
+                peak,
+                _height(survey.intensity, survey.owner, peak, turn),
+            )
+        for row in range(max(first, 1), len(traces)):
             room.peak[row, point] = peak = fragment_at(scans.lookup, scan, traces[row]["mz"])
             room.height[row, point] = _height(fragments.intensity, fragments.owner, peak, turn)
-    for trace in traces:
-        trace["status"], trace["peak"] = MISSING if lowest <= trace["mz"] <= highest else UNSEEN, -1
-    traces[0]["status"] = MISSING if has_survey else UNSEEN
+    for row in range(first, len(traces)):
+        is_seen = lowest <= traces[row]["mz"] <= highest if row else has_survey
+        traces[row]["status"], traces[row]["peak"] = MISSING if is_seen else UNSEEN, -1
 
 
 @lean

@@ -13,7 +13,7 @@ from mixsplit.library.entries import Entries
 from mixsplit.library.intensities import learn_intensities
 from mixsplit.library.predict import predicted_entries
 from mixsplit.run.calibration import Calibration, Shift, take_off
-from mixsplit.run.dia.messages import Nominees, Tracing
+from mixsplit.run.dia.messages import Nominees
 from mixsplit.run.dia.passes import Passes
 from mixsplit.run.dia.timing import Timing
 from mixsplit.run.mass_errors import Line, fit_shift, fit_spread, peak_errors, spread_of, tolerance_for
@@ -24,7 +24,7 @@ from mixsplit.spectra.queries import prepare_queries
 from mixsplit.spectra.table import Spectra
 
 _TRAINING_FDR = 0.03
-_MOST_STUDIED = 500
+_MOST_STUDIED = 450
 _STRONGEST = 10
 
 
@@ -50,8 +50,10 @@ class Learner:
         entries, spectra = self.passes.apex_spectra(sure)
         calibration, parameters = self._recalibrated(entries, spectra)
         ours = settled.entries.take(settled.peaks["entry"][rows])
-        timing = Timing.learned(ours, settled.peaks["apex"][rows], self.unsorted, letters)
-        tracing = Tracing(self._measured(sure.peaks), timing, letters)
+        timing = Timing.learned(
+            ours, settled.peaks["apex"][rows], self.unsorted, letters, self.passes.tracing.sigma
+        )
+        tracing = replace(self.passes.tracing, model=self._measured(sure.peaks), timing=timing)
         passes = replace(
             self.passes, parameters=_fragmenting(parameters, entries, spectra, letters), tracing=tracing
         )
@@ -75,7 +77,8 @@ class Learner:
             )
         peaks = peaks.copy()
         peaks["retention"] = tracing.timing.retention(entries, tracing.letters)[peaks["entry"]]
-        peaks["time_odds"] = tracing.timing.odds(peaks["retention"], peaks["apex"])
+        time = self.passes.run.contents.labels.retention_time[peaks["spectrum"]]
+        peaks["time_odds"] = tracing.timing.odds(peaks["retention"], time)
         return Nominees(peaks, entries)
 
     def _measured(self, peaks: Array) -> Array:

@@ -22,11 +22,15 @@ from mixsplit.spectra.table import Spectra
 
 @dataclass(frozen=True, eq=False)
 class Tracing:
-    """What has been learned of a run's traces. ``letters`` are those of the library's alphabet."""
+    """What has been learned of a run's traces. ``letters`` are those of the library's alphabet.
+
+    A peak whose log-odds are ``hopeless`` or lower is dropped.
+    """
 
     model: Annotated[Array, MODEL]
     timing: Timing
     letters: Array
+    hopeless: float
 
     @property
     def sigma(self) -> float:

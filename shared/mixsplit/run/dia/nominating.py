@@ -1,6 +1,7 @@
 """The task that nominates peaks: some scans against one shard, in some ranges of precursor m/z."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -17,17 +18,38 @@ from mixsplit.runtime.arrays import Bools, Floats, Ints
 from mixsplit.runtime.messages import Message
 from mixsplit.runtime.tasks import checking
 from mixsplit.runtime.values import to_bytes
+from mixsplit.spectra.queries import Queries, prepare_queries
 from mixsplit.spectra.table import Spectra
 
-HOPELESS = -9.0
-"""A peak with lower log-odds is dropped, unless it is one of the best of its range."""
 _USUAL_WIDTH = 8.0
 """A range of this width in m/z gets the number of candidates that the parameters name."""
-_DIGEST_BREADTH = 4
+_DIGEST_BREADTH = 8
 """A FASTA search gets this many times as many, since time narrows them only after the filter."""
-_SCANS_FOR_EACH_KEPT = 1
-_NARROWED_SCANS = 32
+_LEAST_SCORE = 2.0
+"""About what one strong fragment earns, in one scan."""
+_FILTERED_TOGETHER = 32
 _MOBILITY_SLACK = 0.03
+_CUT_OFF = 2.0
+"""A peak in the first or last scan is also tried with its apex this many sigmas beyond."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Series:
+    """The scans that see some range: all ``points``, and the task's ``own``, cleaned and in ``parts``."""
+
+    points: Ints
+    own: Ints
+    parts: list[tuple[Floats, Spectra, Queries]]
+
+    @classmethod
+    def of(cls, work: Work, scans: Scans, points: Ints, is_strict: bool) -> Self:
+        is_own, parts = work.stretch.is_own[points], []
+        spectra, time = cleaned(scans, points, is_own, is_strict), scans.time[points[is_own]]
+        for first in range(0, len(spectra), _FILTERED_TOGETHER):
+            part = spectra.slice(first, min(first + _FILTERED_TOGETHER, len(spectra)))
+            queries = prepare_queries(part.peak_offsets, part.mz, part.intensity, scans.accuracy)
+            parts.append((time[first : first + len(part)], part, queries))
+        return cls(points, points[is_own], parts)
 
 
 def nominate_task(message: Message, shard: Shard) -> Message:
@@ -35,103 +57,91 @@ def nominate_task(message: Message, shard: Shard) -> Message:
     work = Work.from_message(message)
     with checking("a DIA task"):
         ranges = np.array(message["ranges"], np.float64).reshape(-1, 2)
-        slowest, fastest = map(float, message["mobility"])
+        mobility = np.array(message["mobility"], np.float64).reshape(2)
+        if not (np.isfinite(ranges).all() and (np.diff(ranges) > 0).all()) or len(work.stretch.nominees):
+            raise ValueError("its ranges are not ranges")
         if shard.residue_kinds > len(work.parameters.residue_masses):
             raise ValueError("its alphabet is not this library's")
-    scans, is_own, parts = work.scans(), work.stretch.is_own, []
-    points, spectra = np.empty(0, np.int64), Spectra.of()
-    for low, high in ranges.tolist():
-        seeing = np.flatnonzero((scans.low <= low) & (scans.high >= high))
-        if not is_own[seeing].any():
-            continue
-        if not np.array_equal(seeing, points):
-            points, spectra = seeing, cleaned(scans, seeing, is_own[seeing])
-        nominees = _filtered(work, spectra, points[is_own[points]], (low, high), shard, (slowest, fastest))
-        parts.append(_weighed(work, scans, nominees, len(spectra) // _SCANS_FOR_EACH_KEPT))
+    scans, series, parts = work.scans(), None, []
+    for mz_range in ranges:
+        points = np.flatnonzero((scans.low <= mz_range[0]) & (scans.high >= mz_range[1]))
+        if work.stretch.is_own[points].any():
+            if not (series and np.array_equal(points, series.points)):
+                series = _Series.of(work, scans, points, not isinstance(shard, SpectrumShard))
+            parts.append(_weighed(work, scans, _nominees(work, series, mz_range, shard, mobility)))
     return {"nominees": to_bytes(Nominees.concatenate(parts))}
 
 
-def _filtered(
-    work: Work,
-    spectra: Spectra,
-    scans: Ints,
-    mz_range: tuple[float, float],
-    shard: Shard,
-    mobility: tuple[float, float],
-) -> Nominees:
-    """Return a range's nominees in the cleaned ``spectra`` of some ``scans``."""
-    width, time, tracing = mz_range[1] - mz_range[0], work.stretch.time[scans], work.stretch.tracing
+def _nominees(work: Work, series: _Series, mz_range: Floats, shard: Shard, mobility: Floats) -> Nominees:
+    """Return the peaks that the filter finds in one range."""
+    width, stretch, tracing = mz_range[1] - mz_range[0], work.stretch, work.stretch.tracing
     most = work.parameters.candidates * min(np.sqrt(width / _USUAL_WIDTH), 1)
     most *= 1 if isinstance(shard, SpectrumShard) else _DIGEST_BREADTH
     parameters = work.parameters.changed(candidates=min(int(np.ceil(most)), MAX_CANDIDATES))
     if isinstance(shard, SpectrumShard):
-        rows, scores, count = _narrowed(work, spectra, time, mz_range, shard, parameters, mobility)
+        lists = _narrowed(work, series, mz_range, shard, parameters, mobility)
     else:
-        found = shortlist(spectra, mz_range, shard, parameters)
-        rows = np.where(found.rows[:, -1] < 0, -1, found.rows[:, -1] - shard.info.first)
-        scores, count = found.scores[:, -1].astype(np.float64), int(found.searched[0])
-    rows, points = maxima(rows.ravel(), np.arange(len(spectra)).repeat(rows.shape[1]), scores.ravel())
-    peaks = np.zeros(len(rows), PEAK)
-    distinct, peaks["entry"] = np.unique(rows, return_inverse=True)
+        lists = [
+            shortlist(spectra, queries, mz_range, shard, parameters) for _, spectra, queries in series.parts
+        ]
+    rows, scores = (np.concatenate([found[place] for found in lists]) for place in (0, 1))
+    # Where the filter has little to choose from, even its poorest finds are needed, as decoys.
+    least = _LEAST_SCORE if lists[0][2] > 4 * parameters.candidates else 0.0
+    rows, points = maxima(rows.ravel(), np.arange(len(rows)).repeat(rows.shape[1]), scores.ravel(), least)
+
+    scan = series.own[points]
+    outward = (scan == series.points[-1]).astype(np.int64) - (scan == series.points[0])
+    again = np.r_[np.arange(len(rows)), np.flatnonzero(outward)]
+    peaks = np.zeros(len(again), PEAK)
+    distinct, peaks["entry"] = np.unique(rows[again], return_inverse=True)
     entries = shard.entries(distinct, parameters.intensity_model)
-    peaks["spectrum"], peaks["retention"] = (
-        scans[points],
-        tracing.timing.retention(entries, tracing.letters)[peaks["entry"]],
-    )
-    peaks["time_odds"] = tracing.timing.odds(peaks["retention"], time[points])
-    spectra = work.stretch.spectra
-    peaks["candidates"] = count / width * (spectra.window_high - spectra.window_low)[peaks["spectrum"]]
-    return Nominees(peaks, entries)
+    peaks["spectrum"], peaks["apex"] = scan[again], stretch.time[scan[again]]
+    peaks["retention"] = tracing.timing.retention(entries, tracing.letters)[peaks["entry"]]
+    peaks["time_odds"] = tracing.timing.odds(peaks["retention"], peaks["apex"])
+    peaks["apex"][len(rows) :] += _CUT_OFF * tracing.sigma * outward[outward != 0]
+    widths = stretch.spectra.window_high - stretch.spectra.window_low
+    peaks["candidates"] = lists[0][2] / width * widths[peaks["spectrum"]]
+    earliest, latest = tracing.timing.bounds(stretch.time[peaks["spectrum"]])
+    is_untimely = (peaks["retention"] < earliest) | (peaks["retention"] > latest)
+    return Nominees(peaks[~is_untimely], entries)
 
 
 def _narrowed(
     work: Work,
-    spectra: Spectra,
-    time: Floats,
-    mz_range: tuple[float, float],
+    series: _Series,
+    mz_range: Floats,
     shard: SpectrumShard,
     parameters: Parameters,
-    mobility: tuple[float, float],
-) -> tuple[Ints, Floats, int]:
-    """Filter a few scans at a time, against the entries that can elute then; count those of any time."""
+    mobility: Floats,
+) -> list[tuple[Ints, Floats, int]]:
+    """Filter each part against the entries that can elute then, but count those of any time as searched."""
     tracing, (start, stop) = work.stretch.tracing, np.searchsorted(shard.precursor_mz, mz_range)
-    entries = shard.table.slice(start, stop)
+    entries, lists = shard.table.slice(start, stop), []
     retention, fits = tracing.timing.retention(entries, tracing.letters), _fits_mobility(entries, *mobility)
-    rows, scores = (
-        np.full((len(spectra), parameters.candidates), -1),
-        np.zeros((len(spectra), parameters.candidates)),
-    )
-    step = _NARROWED_SCANS if tracing.timing.curve else len(spectra)
-    for first in range(0, len(spectra), step):
-        last = min(first + step, len(spectra))
-        earliest, latest = tracing.timing.bounds(time[first], time[last - 1])
-        sought = np.flatnonzero(fits & ~(retention < earliest) & ~(retention > latest))
-        if len(sought):
-            info = ShardInfo(mz_range[0], 0, 0, len(sought), len(sought))
-            narrowed = replace(shard, info=info, table=entries.take(sought))
-            found = shortlist(spectra.slice(first, last), mz_range, narrowed, parameters)
-            rows[first:last] = np.where(found.rows[:, -1] < 0, -1, start + sought[found.rows[:, -1]])
-            scores[first:last] = found.scores[:, -1]
-    return rows, scores, int(fits.sum())
+    for time, spectra, queries in series.parts:
+        earliest, latest = tracing.timing.bounds(time)
+        sought = np.flatnonzero(fits & ~(retention < earliest[0]) & ~(retention > latest[-1]))
+        info = ShardInfo(mz_range[0], 0, 0, len(sought), len(sought))
+        narrowed = replace(shard, info=info, table=entries.take(sought))
+        rows, scores, _ = shortlist(spectra, queries, mz_range, narrowed, parameters)
+        lists.append((np.r_[start + sought, -1][rows], scores, int(fits.sum())))
+    return lists
 
 
 def _fits_mobility(entries: Entries, low: float, high: float) -> Bools:
     """Tell which entries can be in a range of mobility. Any can whose own is unknown or on another scale."""
     mobility = entries.ion_mobility
     is_comparable = (mobility > low / 3) & (mobility < high * 3)
-    return ~(
-        is_comparable & ((mobility < low * (1 - _MOBILITY_SLACK)) | (mobility > high * (1 + _MOBILITY_SLACK)))
-    )
+    is_outside = (mobility < low * (1 - _MOBILITY_SLACK)) | (mobility > high * (1 + _MOBILITY_SLACK))
+    return ~(is_comparable & is_outside)
 
 
-def _weighed(work: Work, scans: Scans, nominees: Nominees, fewest: int) -> Nominees:
+def _weighed(work: Work, scans: Scans, nominees: Nominees) -> Nominees:
     """Weigh nominees, and keep each distinct peak that is not hopeless."""
     peaks = nominees.peaks
     weigh_alone(scans, work.model(), work.pool(nominees.entries), peaks)
     odds = peak_odds(peaks)
-    order = np.argsort(-odds, kind="stable")[
-        : max((odds > HOPELESS).sum(), min(fewest, np.isfinite(odds).sum()))
-    ]
+    order = np.argsort(-odds, kind="stable")[: (odds > work.stretch.tracing.hopeless).sum()]
     _, first = np.unique(
         peaks["entry"][order].astype(np.int64) << 32 | peaks["spectrum"][order], return_index=True
     )

@@ -13,7 +13,7 @@ from mixsplit.engine.findings import COMPONENT
 from mixsplit.engine.tasks import Batch, split_spectra
 from mixsplit.library.entries import Entries
 from mixsplit.run.dia.messages import Work
-from mixsplit.run.dia.nominating import HOPELESS, nominate_task
+from mixsplit.run.dia.nominating import nominate_task
 from mixsplit.runtime.arrays import Array, Ints
 from mixsplit.runtime.messages import Message
 from mixsplit.runtime.values import to_bytes
@@ -40,7 +40,7 @@ def settle_task(message: Message) -> Message:
     work, is_last = Work.from_message(message), bool(message.get("is_last"))
     peaks, scans, model = np.array(work.stretch.nominees.peaks), work.scans(), work.model()
     fits = compete(scans, model, work.pool(work.stretch.nominees.entries), peaks)
-    is_kept = work.stretch.is_own & (peak_odds(peaks) > HOPELESS)
+    is_kept = work.stretch.is_own & (peak_odds(peaks) > work.stretch.tracing.hopeless)
     rows, components = np.flatnonzero(is_kept), [np.empty(0, COMPONENT)]
     if is_last:
         fit_areas(scans, model, peaks, fits, is_kept)

@@ -31,10 +31,11 @@ class Timing:
     is_predicted: bool = False
 
     @classmethod
-    def learned(cls, sure: Entries, apex: Floats, others: Entries, letters: Array) -> Self:
+    def learned(cls, sure: Entries, apex: Floats, others: Entries, letters: Array, sigma: float) -> Self:
         """Fit the times of precursors that are ``sure``; the ``others`` were found without regard to time.
 
         In a short slice of a gradient the curve is flat, and still tells which precursors can elute there.
+        However well the times fit, a scan is no nearer to its apex than half a peak's ``sigma``.
         """
         is_predicted = bool((np.isnan(sure.retention_time) | (sure.replicates == 0)).mean() > 0.5)
         ours, theirs = (cls(is_predicted=is_predicted).retention(some, letters) for some in (sure, others))
@@ -45,7 +46,8 @@ class Timing:
         flat = Curve(np.array([0.0, 1.0]), np.full(2, middle), robust_spread(ours - middle))
         curve = fit_curve(apex, ours)
         curve = curve if curve and curve.spread < 0.9 * flat.spread else flat
-        spread = max(curve.spread * (1 + 2 / np.sqrt(len(ours))), 1e-3 * span)
+        slope = np.ptp(curve.y) / np.ptp(curve.x)
+        spread = max(curve.spread * (1 + 2 / np.sqrt(len(ours))), slope * sigma / 2, 5e-3 * span)
         return cls(Curve(curve.x, curve.y, spread), span, is_predicted) if span > 3 * spread else cls()
 
     def retention(self, entries: Entries, letters: Array) -> Floats:
@@ -56,12 +58,10 @@ class Timing:
         codes = (letters[:, None] == plain.letters).argmax(axis=1).astype(np.uint16)
         return predict(prior(), Peptides(entries.residue_offsets, codes[entries.residues]), plain)
 
-    def bounds(self, start: float, stop: float) -> tuple[float, float]:
-        """Return the least and the most retention that is sought between two times."""
-        if not self.curve:
-            return -np.inf, np.inf
-        low, high = self.curve([start, stop])
-        return low - REACH * self.curve.spread, high + REACH * self.curve.spread
+    def bounds(self, time: Floats) -> tuple[Floats, Floats]:
+        """Return the least and the most retention that is sought at each time."""
+        centre, reach = (self.curve(time), REACH * self.curve.spread) if self.curve else (0 * time, np.inf)
+        return centre - reach, centre + reach
 
     def odds(self, retention: Floats, time: Floats) -> Floats:
         """Return the log-odds of precursors at these times, over any other precursor; 0 if unknown."""
