@@ -17,10 +17,13 @@ from mixsplit.formats.libraries.readings import DISAGREEMENT, SLACK, best_readin
 from mixsplit.formats.results.idxml_reader import Hit
 from mixsplit.formats.results.locating import MAX_ISOTOPE_ERROR, Location, Match, match_identifications
 from mixsplit.formats.runs.registry import read_run, run_format
+from mixsplit.library.spectral.from_dia import around, coeluting
 from mixsplit.library.spectral.times import common_scale, median_times
+from mixsplit.runtime.arrays import Ints
 from mixsplit.runtime.paths import StrPath
 from mixsplit.runtime.skips import Skips
-from mixsplit.spectra.spectrum import LibraryEntry
+from mixsplit.spectra.cycles import Cycles
+from mixsplit.spectra.spectrum import LibraryEntry, Peaks, Spectrum
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +43,7 @@ def entries_from_identifications(
 
     Results are paired with runs by their content, so their order and names do not matter. Each run is read
     twice, so that no run's peaks need be held in memory. Retention times are in seconds, on the scale of the
-    run with the most peptides.
+    run with the most peptides. A DIA scan gives an entry for each of its matches, of the ions that co-elute.
 
     Raises
     ------
@@ -58,14 +61,17 @@ def entries_from_identifications(
     for path in id_paths:
         if Path(path) not in used:
             raise EmptyInputError(path, f"has no target match with a q-value up to {max_q_value:g}")
-    hits = [_one_per_spectrum(labels, skips) for labels in confident]
+    windows = [_dia_windows(locations) for _, locations in runs]
+    hits = [
+        _by_spectrum(labels, ours is not None, skips) for labels, ours in zip(confident, windows, strict=True)
+    ]
     times = [_peptide_times(ours, locations) for ours, (_, locations) in zip(hits, runs, strict=True)]
     reference, curves = common_scale(times)
     for run, path in enumerate(run_paths):
         if times[run] and run != reference and run not in curves:
             log.warning("%s: its times cannot be aligned with the other runs', and stay as they are.", path)
         if hits[run]:
-            yield from _entries(path, hits[run], curves.get(run))
+            yield from _entries(path, hits[run], curves.get(run), windows[run], skips)
         else:
             log.warning("%s: no confident match belongs to this run.", path)
 
@@ -120,33 +126,61 @@ def _estimated_q_values(path: Path, pairs: Sequence[tuple[Hit, Match]]) -> list[
     return list(q_values(np.where(np.isnan(scores), -np.inf, scores), is_decoy))
 
 
-def _one_per_spectrum(labels: Sequence[_Label], skips: Skips) -> dict[int | None, Hit]:
-    """Give a spectrum to its surest peptide: as another's entry it would match the wrong peaks."""
-    hits: dict[int | None, Hit] = {}
+def _dia_windows(locations: Sequence[Location]) -> Ints | None:
+    """Return the number of each spectrum's window, if the run is one of DIA."""
+    traits = np.array([(one.retention_time, one.precursor_mz) for one in locations], np.float64).reshape(
+        -1, 2
+    )
+    cycles = Cycles.of(traits[:, 0], traits[:, 1:])
+    return cycles.window if cycles.are_regular else None
+
+
+def _by_spectrum(labels: Sequence[_Label], is_dia: bool, skips: Skips) -> dict[int | None, list[Hit]]:
+    """Give a DDA spectrum to its surest peptide: as another's entry it would match the wrong peaks."""
+    hits: dict[int | None, list[Hit]] = defaultdict(list)
     for _, hit, match in sorted(labels, key=lambda label: label.q_value):
-        if hits.setdefault(match.position, hit).peptide != hit.peptide:
+        if is_dia or not hits[match.position]:
+            hits[match.position].append(hit)
+        elif hits[match.position][0].peptide != hit.peptide:
             skips.add("further peptide of a spectrum", match.source.path, f"line {match.identification.line}")
-    return hits
+    return dict(hits)
 
 
-def _peptide_times(hits: dict[int | None, Hit], locations: Sequence[Location]) -> dict[Peptide | None, float]:
+def _peptide_times(
+    hits: dict[int | None, list[Hit]], locations: Sequence[Location]
+) -> dict[Peptide | None, float]:
     return median_times(
-        (hits[position].peptide, location.retention_time)
+        (hit.peptide, location.retention_time)
         for position, location in enumerate(locations)
-        if position in hits
+        for hit in hits.get(position, ())
     )
 
 
-def _entries(path: StrPath, hits: dict[int | None, Hit], curve: Curve | None) -> Iterator[LibraryEntry]:
-    for position, spectrum in enumerate(read_run(path, Skips())):
-        if hit := hits.get(position):
-            time = spectrum.retention_time
-            yield LibraryEntry(
-                hit.peptide,
-                hit.charge,
-                None,
-                spectrum.peaks,
-                hit.proteins,
-                retention_time=float(curve(time)) if curve and time is not None else time,
-                ion_mobility=spectrum.ion_mobility,
-            )
+def _entries(
+    path: StrPath, hits: dict[int | None, list[Hit]], curve: Curve | None, windows: Ints | None, skips: Skips
+) -> Iterator[LibraryEntry]:
+    def entry(hit: Hit, spectrum: Spectrum, peaks: Peaks) -> LibraryEntry:
+        time = spectrum.retention_time
+        time = float(curve(time)) if curve and time is not None else time
+        return LibraryEntry(
+            hit.peptide,
+            hit.charge,
+            None,
+            peaks,
+            hit.proteins,
+            retention_time=time,
+            ion_mobility=spectrum.ion_mobility,
+        )
+
+    spectra = read_run(path, Skips())
+    if windows is None:
+        for position, spectrum in enumerate(spectra):
+            yield from (entry(hit, spectrum, spectrum.peaks) for hit in hits.get(position, ()))
+        return
+    for position, apex, scans in around(spectra, windows, hits):
+        ions = [(hit.peptide, hit.charge) for hit in hits[position] if hit.peptide]
+        for hit, peaks in zip(hits[position], coeluting(ions, apex, scans), strict=True):
+            if peaks:
+                yield entry(hit, apex, peaks)
+            else:
+                skips.add("too few fragments that elute together", path, f"spectrum {apex.index + 1}")
