@@ -9,6 +9,8 @@ from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.ui import Select, WebDriverWait
 
 import mixsplit
+from mixsplit.example.experiment import write_experiment
+from mixsplit.results.fragment_traces import fragment_traces
 from mixsplit_plugin.report import packing, write_report
 from mixsplit_plugin.report.agreement import correlations
 from mixsplit_plugin.report.quantities import variations
@@ -201,6 +203,26 @@ def test_quantities_and_traces(visit, tmp_path):
         assert np.trapezoid(trace["y"], 60 * np.array(trace["x"])) == pytest.approx(ion.quantity, rel=0.03)
         assert 60 * np.average(trace["x"], weights=trace["y"]) == pytest.approx(ion.retention_time, abs=1)
     assert page.each("img, td i, h4 *") == []
+
+
+def test_dia_fragments_are_drawn_beside_the_mirror(visit, tmp_path):
+    run, _, library, *_ = write_experiment(tmp_path, acquisition="dia")
+    result = mixsplit.search(run, library, threads=1)
+    write_report(result, tmp_path / "report.html")
+    page = visit(tmp_path / "report.html")
+    page.wait_for_plot()
+    assert page.one("#fragments").is_displayed()
+    assert len(page.each("#fragment-plots figure")) == len(page.each(".ladder")) > 1
+
+    script = "readMirror(spectra[7]).then((all) => arguments[0](all.components.map((one) => one.traces)))"
+    components, found = page.driver.execute_async_script(script), result._experiment.result(0)
+    is_chosen = result.to_pandas().spectrum_id == page.driver.execute_script("return spectra[7].id")
+    expected = fragment_traces(found, np.flatnonzero(found.accepted)[is_chosen])
+    for drawn, traces in zip(components, expected, strict=True):
+        labels, x, y = ([one[name] for one in drawn["fragments"]] for name in ("label", "x", "y"))
+        assert labels == traces.labels
+        assert 60 * np.array(x[0]) == pytest.approx(traces.time, abs=0.06)
+        assert np.array(y) == pytest.approx(100 * traces.intensity / traces.intensity.max(), abs=0.51)
 
 
 def test_correlations_are_over_shared_ions():
