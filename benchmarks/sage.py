@@ -6,6 +6,7 @@
 Both search the HEK runs in their isolation windows, for up to four peptides a spectrum, against human
 Swiss-Prot digested alike. Neither is charged for its index. MixSplit is timed as a whole process, from its
 start to its written results, and as a call of `mixsplit.search` in a process that has searched before.
+Sage is timed with sagepy's defaults, and lean: without isotope errors, which a wide window hardly needs.
 """
 
 import gzip
@@ -29,6 +30,15 @@ from mixsplit.runtime.skips import Skips
 HEK, HUMAN = sorted(reference("data/hek").glob("hek?.mzML")), reference("data/fasta/human.fasta.gz")
 MIXSPLIT = Path(sys.executable).with_name("mixsplit")
 MODIFICATIONS = {"static_mods": {"C": "[UNIMOD:4]"}, "variable_mods": {"M": ["[UNIMOD:35]"]}}
+LEAN = {
+    "min_matched_peaks": 4,
+    "min_isotope_err": 0,
+    "max_isotope_err": 0,
+    "min_precursor_charge": 2,
+    "max_precursor_charge": 5,
+    "annotate_matches": False,
+    "max_fragment_charge": 2,
+}
 HALF_WINDOW, REPEATS = 2.0, 3
 
 
@@ -55,21 +65,15 @@ def sage_spectra():
             yield processor.process(raw)
 
 
-def time_sage():
+def time_sage(index, spectra, options):
     """Return the CPU seconds of Sage's scoring, and the peptides that pass 1% by hyperscore."""
-    index, spectra = sage_index(), list(sage_spectra())
+    tolerance = sage.Tolerance(ppm=(-20, 20))
     scorer = sage.Scorer(
-        fragment_tolerance=sage.Tolerance(ppm=(-20, 20)),
-        min_matched_peaks=4,
-        min_isotope_err=0,
-        max_isotope_err=0,
-        min_precursor_charge=2,
-        max_precursor_charge=5,
+        fragment_tolerance=tolerance,
         chimera=True,
         report_psms=4,
         wide_window=True,
-        annotate_matches=False,
-        max_fragment_charge=2,
+        **options,
         **MODIFICATIONS,
     )
     start = time.process_time()
@@ -101,13 +105,18 @@ def main():
         index = Path(scratch, "human.mixlib")
         mixsplit.build_library([], index, fasta=HUMAN)
         _, sequences = time_call(index)
-        theirs, their_sequences = time_sage()
+        prepared = sage_index(), list(sage_spectra())
+        usual, lean = (time_sage(*prepared, options) for options in ({}, LEAN))
         process = median(time_process(index) for _ in range(REPEATS))
         call = median(time_call(index)[0] for _ in range(REPEATS))
-    print("| | CPU seconds | Times as fast as Sage | Sequences at 1% |\n|---|--:|--:|--:|")
-    print(f"| Sage, scoring alone | {theirs:.2f} | | {their_sequences} |")
-    for name, seconds in (("whole process", process), ("`mixsplit.search`", call)):
-        print(f"| MixSplit, {name} | {seconds:.2f} | {theirs / seconds:.1f} | {sequences} |")
+    print("| | CPU seconds | Times as fast as Sage | as lean Sage | Sequences at 1% |\n|---|--:|--:|--:|--:|")
+    for name, (seconds, found) in {
+        "Sage, scoring alone": usual,
+        "Lean Sage, scoring alone": lean,
+        "MixSplit, whole process": (process, sequences),
+        "`mixsplit.search`": (call, sequences),
+    }.items():
+        print(f"| {name} | {seconds:.2f} | {usual[0] / seconds:.1f} | {lean[0] / seconds:.1f} | {found} |")
 
 
 if __name__ == "__main__":
