@@ -22,7 +22,7 @@ from mixsplit_plugin.topp.tool import EXIT_CODES
 from tests.support import PROJECT, program, reference, run
 
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^(<!-- not run: .+ -->\n)?```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^(<!-- not run: [^\n]+ -->\n)?```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 FOREIGN_FLAGS = {"--filter", "--helphelp"}  # msconvert's, and a node's
 
 
@@ -109,7 +109,8 @@ def command_lines(page):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_printed_commands_parse(page):
+def test_printed_commands_parse(page, monkeypatch):
+    monkeypatch.setenv("MIXSPLIT_BROKER", "none")
     for words in command_lines(page):
         command = cli
         while isinstance(command, click.Group):
