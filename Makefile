@@ -20,8 +20,8 @@ $(READY): pyproject.toml requirements.lock
 
 demo: $(READY)
 	$(BIN)/mixsplit example demo
-	$(BIN)/mixsplit search demo/run.mzML --library demo/library.msp \
-		-o demo/result.idXML --tsv demo/result.tsv --report demo/report.html
+	$(BIN)/mixsplit search demo/run.mzML --library demo/library.msp --fasta demo/proteins.fasta \
+		-o demo/result.idXML --tsv demo/result.tsv --proteins demo/proteins.tsv --report demo/report.html
 
 cluster-demo: $(READY)
 	$(BIN)/python deploy/cluster_demo.py

@@ -49,13 +49,10 @@ def python(wheel, tmp_path_factory):
 
 def use(python, folder):
     """Do what a new user does first, and return how the package says that it was installed."""
-    env = {**CLEAN, "PATH": str(python.parent), "MIXSPLIT_CACHE": str(python.parents[1] / "cache")}
+    env = {**CLEAN, "PATH": str(python.parent)}
     script = "import mixsplit; print(mixsplit.__path__[0])"
     package = Path(run(python, "-c", script, cwd=folder, env=env).stdout.strip())
     assert package.is_relative_to(python.parents[1])
-    # numba goes by the time of a source file, so equal times let both installs share one compilation.
-    for source in package.rglob("*.py"):
-        os.utime(source, (1e9, 1e9))
     for command in (
         "mixsplit example .",
         "mixsplit search run.mzML --library library.msp -o cli.idXML --tsv cli.tsv --report report.html",

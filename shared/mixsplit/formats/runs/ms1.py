@@ -11,7 +11,7 @@ import numpy as np
 from mixsplit.formats.runs.mzml import spectrum_elements
 from mixsplit.formats.runs.mzml_arrays import INTENSITY_ARRAY, MZ_ARRAY
 from mixsplit.formats.runs.mzml_spectrum import MS_LEVEL, SpectrumElement
-from mixsplit.formats.runs.registry import _centroids, _why_unusable, run_format
+from mixsplit.formats.runs.registry import centroids_of, why_unusable, run_format
 from mixsplit.formats.runs.scan import Scan
 from mixsplit.formats.text import read_text
 from mixsplit.runtime.arrays import Floats
@@ -46,7 +46,7 @@ def read_ms1(path: StrPath) -> Iterator[Ms1Scan]:
     usable = (
         _ms1_scan(scan, time, mobility)
         for scan, mobility in scans
-        if scan.level == 1 and not _why_unusable(scan, "")
+        if scan.level == 1 and not why_unusable(scan, "")
         if (time := scan.spectrum.retention_time) is not None
     )
     for _, alike in groupby(usable, lambda scan: (scan.time, scan.faims_voltage, scan.mobility is None)):
@@ -57,7 +57,7 @@ def read_ms1(path: StrPath) -> Iterator[Ms1Scan]:
 def _ms1_scan(scan: Scan, time: float, mobility: Floats | None) -> Ms1Scan:
     peaks = scan.spectrum.peaks
     if mobility is None:
-        peaks = _centroids(scan, [])
+        peaks = centroids_of(scan, [])
         mobility = None if scan.mobility_step is None else np.full(len(peaks.mz), scan.mobility_step)
     return Ms1Scan(time, peaks, mobility, scan.mz_range, scan.spectrum.faims_voltage)
 

@@ -101,7 +101,7 @@ def _usable_scans(path: StrPath, form: RunFormat, skips: Skips, without_precurso
     """Yield centroided scans of levels 1 and 2."""
     found, unusable = False, {}
     for scan in join_frames(form.read(path)):
-        if reason := _why_unusable(scan, without_precursor):
+        if reason := why_unusable(scan, without_precursor):
             unusable[reason] = True
             if scan.level != 1 or scan.is_calibration:
                 skips.add(reason, path, f"line {scan.line}")
@@ -110,7 +110,7 @@ def _usable_scans(path: StrPath, form: RunFormat, skips: Skips, without_precurso
             unusable["MS1 scans"] = True
         found = found or scan.level == 2
         notes = list(dict.fromkeys(scan.notes))
-        if (peaks := _centroids(scan, notes)) is not scan.spectrum.peaks:
+        if (peaks := centroids_of(scan, notes)) is not scan.spectrum.peaks:
             scan = scan._replace(spectrum=replace(scan.spectrum, peaks=peaks))
         if scan.level == 1:
             yield scan
@@ -129,7 +129,7 @@ def _usable_scans(path: StrPath, form: RunFormat, skips: Skips, without_precurso
         raise EmptyInputError(path, f"holds no usable MS2 spectrum{only}")
 
 
-def _centroids(scan: Scan, notes: list[str]) -> Peaks:
+def centroids_of(scan: Scan, notes: list[str]) -> Peaks:
     """Return one peak for each ion of a scan."""
     peaks = scan.spectrum.peaks
     if scan.spans_mobility:
@@ -144,7 +144,7 @@ def _centroids(scan: Scan, notes: list[str]) -> Peaks:
     return peaks
 
 
-def _why_unusable(scan: Scan, without_precursor: str) -> str:
+def why_unusable(scan: Scan, without_precursor: str) -> str:
     if scan.is_calibration:
         return "calibration (lock mass) scan"
     if scan.level < 1:
