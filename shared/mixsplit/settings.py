@@ -159,8 +159,7 @@ class _MatchingSettings(SeededSettings):
     )
     candidates: int = option(
         32,
-        "Entries that the filter keeps by projected cosine, and again by surprise; "
-        "a FASTA search keeps twice as many by surprise.",
+        "Half of the number of candidate peptides that a quick filter passes on for each spectrum.",
         minimum=1,
         maximum=5000,
         advanced=True,

@@ -86,7 +86,7 @@ def _write_per_run(result: "SearchResult", call: Call[SearchSettings]) -> list[s
 
 
 def _table(name: str, help: str) -> Port:
-    return Port(name, f"out_{name}", "output", ("tsv",), f"{help} Named .csv or .parquet, it is that.")
+    return Port(name, f"out_{name}", "output", ("tsv",), f"{help} CSV or Parquet if the name ends so.")
 
 
 _INPUTS = (
@@ -124,7 +124,7 @@ _OUTPUTS = (
         "out",
         "output",
         ("idXML",),
-        "The identifications, as idXML. Named .mzTab or .mzid, it is that.",
+        "The identifications, as idXML, or as mzTab or mzIdentML if the name ends in .mzTab or .mzid.",
         short="-o",
         by_name=("mzTab", "mzid"),
     ),
@@ -147,8 +147,8 @@ _OUTPUTS = (
     Port("mzid", "out_mzid", "output", ("mzid",), "PSMs and protein groups as mzIdentML 1.2."),
     _table("tsv", "A table of the PSMs."),
     _table("peptides", "A table of the peptides, with their quantities."),
-    _table("proteins", "A table of the protein groups, likewise."),
-    _table("precursors", "A table of each run's peptide ions, likewise."),
+    _table("proteins", "A table of the protein groups, with their quantities."),
+    _table("precursors", "A table of each run's precursors, with their quantities."),
     Port(
         "msstats", "out_msstats", "output", ("csv",), "The input of MSstats, with the conditions of --design."
     ),

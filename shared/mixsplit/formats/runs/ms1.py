@@ -11,7 +11,7 @@ import numpy as np
 from mixsplit.formats.runs.mzml import spectrum_elements
 from mixsplit.formats.runs.mzml_arrays import INTENSITY_ARRAY, MZ_ARRAY
 from mixsplit.formats.runs.mzml_spectrum import MS_LEVEL, SpectrumElement
-from mixsplit.formats.runs.registry import centroids_of, why_unusable, run_format
+from mixsplit.formats.runs.registry import centroids_of, run_format, why_unusable
 from mixsplit.formats.runs.scan import Scan
 from mixsplit.formats.text import read_text
 from mixsplit.runtime.arrays import Floats

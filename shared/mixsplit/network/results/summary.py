@@ -32,7 +32,7 @@ def summary_lines(network: Network) -> Iterator[str]:
     else:
         yield (
             f"{pairs:,} pairs at an FDR of {settings.pair_fdr:g} join "
-            f"{np.count_nonzero(network.stars.degree):,} stars in {network.subnetworks.max():,} components"
+            f"{np.count_nonzero(network.stars.degree):,} stars in {network.subnetworks.max():,} subnetworks"
         )
         yield "Commonest shifts: " + "; ".join(
             f"{shift.mass:.2f} {(*shift.names, 'unexplained')[0]} ({shift.pairs:,})"
