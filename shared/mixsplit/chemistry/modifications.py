@@ -131,10 +131,8 @@ def build_peptide(sequence: str, spellings: Iterable[tuple[int, str]] = ()) -> P
     if len(sequence) > MAX_PEPTIDE_LENGTH:
         raise PeptideError(f"peptide longer than {MAX_PEPTIDE_LENGTH} residues", sequence)
     if not _RESIDUES.fullmatch(sequence):
-        is_ambiguous = _LETTERS.fullmatch(sequence)
-        raise PeptideError(
-            "ambiguous residue (B, J, X, Z)" if is_ambiguous else "unreadable peptide", sequence
-        )
+        reason = "ambiguous residue (B, J, X, Z)" if _LETTERS.fullmatch(sequence) else "unreadable peptide"
+        raise PeptideError(reason, sequence)
     placed: list[tuple[int, Modification]] = []
     for site, spelling in spellings:
         if len(placed) >= _MAX_MODIFICATIONS or len(spelling) > _MAX_SPELLING:
@@ -181,14 +179,9 @@ def modification_named(name: str) -> Modification:
     """Return the modification of a name or accession, such as ``Oxidation (M)`` or ``UNIMOD:35``."""
     name = name.strip()
     bare = name[prefix.end() :] if (prefix := _PREFIX.match(name)) else name
-    names = [
-        name,
-        bare,
-        _SITE_SUFFIX.sub("", bare[:200]),
-        re.sub(r"(?i)^(?:unimod[: _]?)?0*", "unimod:", bare),
-    ]
+    accession = re.sub(r"(?i)^(?:unimod[: _]?)?0*", "unimod:", bare)
     for look_up in (unimod.common_record, unimod.record_named):
-        for candidate in names:
+        for candidate in (name, bare, _SITE_SUFFIX.sub("", bare[:200]), accession):
             if record := look_up(candidate):
                 return record.modification
     raise PeptideError("unknown modification", name)
@@ -325,9 +318,8 @@ def parse_rule(text: str) -> tuple[ModificationRule, ...]:
         )
     anywhere = "".join(site.residues for site in sites if not site.terminus)
     merged = [_RuleSite("".join(dict.fromkeys(anywhere)))] if anywhere else []
-    return tuple(
-        _rule_at(site, whole[1], text) for site in merged + [site for site in sites if site.terminus]
-    )
+    terminal = [site for site in sites if site.terminus]
+    return tuple(_rule_at(site, whole[1], text) for site in merged + terminal)
 
 
 class _RuleSite(NamedTuple):

@@ -23,12 +23,6 @@ from mixsplit.runtime.arrays import Bools
 from mixsplit.runtime.paths import StrPath
 
 CHUNK_BYTES = 2**18
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _LARGEST_NUMBER = 1e100
 """Far enough below overflow that sums and changes of unit stay finite."""
 _ARCHIVES = {
@@ -52,11 +46,8 @@ class Block(NamedTuple):
 
     def place(self, offset: int = 0) -> str:
         """Name the line that holds ``text[offset]``, for an error or a skip."""
-        return f"line {self.line_at(offset)}"
-
-    def line_at(self, offset: int) -> int:
-        """Return the number of the line that holds ``text[offset]``."""
-        return self.line + self.text.count("\n", 0, offset)
+        line = self.line + self.text.count("\n", 0, offset)
+        return f"line {line}"
 
 
 def open_file(path: StrPath) -> BinaryIO:
@@ -205,9 +196,10 @@ def _check_expansion(path: StrPath, packed: int, unpacked: int) -> None:
 
 def _wide_encoding(head: bytes) -> str | None:
     """Recognise UTF-16 or UTF-32 by its mark, or UTF-16 by the zero in every other byte."""
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
     even, odd = head[0:512:2], head[1:512:2]
     for zeros, letters, encoding in (odd, even, "utf-16-le"), (even, odd, "utf-16-be"):
         if 2 * zeros.count(0) > len(zeros) and 10 * letters.count(0) < len(letters):

@@ -40,14 +40,8 @@ def _take_modifications(draft: Draft, fields: dict[str, str]) -> None:
 
     PRIDE repeats the peptide and its modifications for each identification of a spectrum.
     """
-    listed = next(
-        (
-            text
-            for key, text in fields.items()
-            if _ACCESSION.search(text) and _MODIFICATION_KEY.fullmatch(key)
-        ),
-        "",
-    )
+    lists = (text for key, text in fields.items() if _MODIFICATION_KEY.fullmatch(key))
+    listed = next(filter(_ACCESSION.search, lists), "")
     peptides = set(re.split("[|,;]", draft.peptide)) if _SEVERAL.fullmatch(draft.peptide) else {draft.peptide}
     forms = {frozenset(filter(None, form.split(","))) for form in re.split("[|;]", listed)}
     if len(peptides) > 1 or len(forms) > 1:

@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 _IDENTITY = ("peptide", "sequence", "charge", "precursor", "decoy", "group")
 _LINES_IN_ROW = 1000
 _NO_VALUE = frozenset({"", "na", "nan", "n/a", "#n/a", "null"})
+_Rows = Iterator[tuple[int, list[str]]]
 
 
 class _Precursor(NamedTuple):
@@ -63,12 +64,11 @@ def read_assay_table(path: StrPath) -> Iterator[Draft]:
             draft.fault = "row without a peptide"
         yield draft
     measures = ((cells.line, text) for cells in precursors for text in (cells.time, cells.mobility))
-    if odd := next(
-        (pair for pair in measures if _has_value(pair[1]) and parse_number(pair[1]) is None), None
-    ):
-        log.warning(
-            "%s, line %d: times and mobilities that are no numbers, like %.60r, are left out.", path, *odd
-        )
+    for line, text in measures:
+        if _has_value(text) and parse_number(text) is None:
+            message = "%s, line %d: times and mobilities that are no numbers, like %.60r, are left out."
+            log.warning(message, path, line, text)
+            break
 
 
 def _gather(path: StrPath) -> tuple[list[_Precursor], Array, Array, Array]:
@@ -119,7 +119,7 @@ def _has_value(cell: str) -> bool:
     return cell.strip().lower() not in _NO_VALUE
 
 
-def _rows(path: StrPath) -> tuple[dict[str, int], Iterator[tuple[int, list[str]]]]:
+def _rows(path: StrPath) -> tuple[dict[str, int], _Rows]:
     lines = read_lines(path)
     head = list(islice(lines, HEAD_LINES))
     if not (header := assay_header([line for _, line in head])):
@@ -130,9 +130,7 @@ def _rows(path: StrPath) -> tuple[dict[str, int], Iterator[tuple[int, list[str]]
     return header.columns, _cells(path, chain(head[header.last_line :], lines), header)
 
 
-def _records(
-    path: StrPath, lines: Iterator[tuple[int, str]], header: AssayHeader
-) -> Iterator[tuple[int, list[str]]]:
+def _records(path: StrPath, lines: Iterator[tuple[int, str]], header: AssayHeader) -> _Rows:
     """Yield each row's first line and its cells. A quoted cell may hold line breaks."""
     delimiter, width = header.delimiter, len(header.names)
     pairs = pairwise(chain(lines, [(0, "")]))
@@ -145,12 +143,9 @@ def _records(
             ends_here = not following or following.count("\t") == width - 1
             is_whole = delimiter == "\t" and len(row) == width and ends_here
             further = () if is_whole else islice((text for (_, text), _ in pairs), _LINES_IN_ROW)
+            ended = (f"{text}\n" for text in chain([line], further))
             try:
-                row = next(
-                    csv.reader(
-                        (f"{text}\n" for text in chain([line], further)), delimiter=delimiter, strict=True
-                    )
-                )
+                row = next(csv.reader(ended, delimiter=delimiter, strict=True))
             except csv.Error as error:
                 if not is_whole:
                     cause = "has a quotation mark that is not closed; the file may be truncated"
@@ -159,9 +154,7 @@ def _records(
             yield number, row
 
 
-def _cells(
-    path: StrPath, lines: Iterator[tuple[int, str]], header: AssayHeader
-) -> Iterator[tuple[int, list[str]]]:
+def _cells(path: StrPath, lines: Iterator[tuple[int, str]], header: AssayHeader) -> _Rows:
     """Yield each row with an empty cell at its end, which stands in for any absent column."""
     width, needed = len(header.names), max(header.columns.values()) + 1
     shortest_before = last_width = width
@@ -173,9 +166,8 @@ def _cells(
         row += [""] * max(needed + 1 - len(row), 1)
         yield number, row
     if last_width < shortest_before:
-        raise InputError(
-            path, f"is truncated: the last row has {last_width} of {width} cells", f"line {number}"
-        )
+        cause = f"is truncated: the last row has {last_width} of {width} cells"
+        raise InputError(path, cause, f"line {number}")
 
 
 def _careful_peak(path: StrPath, line: int, mz: str, intensity: str) -> tuple[float, float]:

@@ -123,16 +123,8 @@ def finish(draft: Draft) -> LibraryEntry:
     is_decoy = draft.is_decoy
     if is_decoy is None:
         is_decoy = bool(draft.proteins) and all(map(is_decoy_accession, draft.proteins))
-    return LibraryEntry(
-        peptide,
-        charge,
-        precursor_mz,
-        draft.peaks,
-        draft.proteins,
-        is_decoy,
-        _measure(draft.retention_time),
-        _measure(draft.ion_mobility, above=0),
-    )
+    time, mobility = _measure(draft.retention_time), _measure(draft.ion_mobility, above=0)
+    return LibraryEntry(peptide, charge, precursor_mz, draft.peaks, draft.proteins, is_decoy, time, mobility)
 
 
 def _measure(value: float | None, above: float = -math.inf) -> float | None:

@@ -57,12 +57,10 @@ class _Stream:
             if self.at < len(self.text) or not self.read_more():
                 return self.text[self.at : self.at + 1]
 
-    def take(self, marks: str) -> str:
-        mark = self.peek()
-        if not mark or mark not in marks:
-            raise self.error(f"expected {' or '.join(marks)}")
+    def take(self, mark: str) -> None:
+        if self.peek() != mark:
+            raise self.error(f"expected {mark}")
         self.at += 1
-        return mark
 
     def items(self, opening: str, closing: str) -> Iterator[None]:
         self.take(opening)
@@ -79,10 +77,8 @@ class _Stream:
             try:
                 value, end = _DECODER.raw_decode(self.text, self.at)
             except json.JSONDecodeError as error:
-                may_be_cut = error.pos > len(self.text) - _LONGEST_TOKEN or error.msg.startswith(
-                    "Unterminated"
-                )
-                fault = error.pos - self.at
+                is_at_end, fault = error.pos > len(self.text) - _LONGEST_TOKEN, error.pos - self.at
+                may_be_cut = is_at_end or error.msg.startswith("Unterminated")
                 if not (may_be_cut and self.read_more()):
                     self.at += fault
                     raise self.error(error.msg.lower().removesuffix(" at")) from error

@@ -12,14 +12,12 @@ from mixsplit.chemistry.peptide import N_TERMINUS, Peptide
 from mixsplit.errors import InputError
 from mixsplit.formats.libraries.drafts import Draft, accessions, parse_charge, parse_flag, written_mz
 from mixsplit.formats.libraries.peak_block import NO_PEAKS, peak_lines, read_declared_peaks
+from mixsplit.formats.libraries.readings import Spellings
 from mixsplit.formats.text import Block, parse_number, read_blocks
 from mixsplit.runtime.paths import StrPath
 from mixsplit.spectra.spectrum import LibraryEntry
 
-Listed = list[tuple[int, str]]
-"""Modifications as sites and names."""
-
-_NAME = re.compile(r"(?im)^[ \t]*name[ \t]*:")
+NAME_LINE = re.compile(r"(?im)^[ \t]*name[ \t]*:")
 _PEAK_COUNT = re.compile(r"(?i)\n[ \t]*num[ _]?peaks[ \t]*[:=]([^\n]*)")
 _COMMENT_FIELD = re.compile(r'(?<!\S)([^\s=]++)=(?:"([^"]*)"|(\S*))')
 _SPACED_MODS = re.compile(r"(?i)(?<!\S)mods=(.*?)(?=\s[^\s=]++=|$)")
@@ -33,11 +31,6 @@ _UNANNOTATED = '\t"?"'  # OpenMS refuses peak lines without a third column.
 _PRECURSOR_KEYS = ("mz_exact", "precursormz", "precursor_mz", "parent", "pepmass")
 _TIME_KEYS = ("irt", "rtinseconds", "retentiontime", "retention_time", "rt")
 _MOBILITY_KEYS = ("ionmobility", "ion_mobility", "1/k0")
-
-
-def is_msp(head: str) -> bool:
-    """Tell whether a file starts like MSP or sptxt."""
-    return bool(_NAME.search(head))
 
 
 def read_msp(path: StrPath) -> Iterator[Draft]:
@@ -102,7 +95,7 @@ def _first_number(fields: Mapping[str, str], keys: tuple[str, ...]) -> float | N
     return None
 
 
-def _modifications(peptide: str, fields: Mapping[str, str], first_site: Callable[[], int]) -> Listed:
+def _modifications(peptide: str, fields: Mapping[str, str], first_site: Callable[[], int]) -> Spellings:
     """Read the Mods field. Where its residues fit either way of counting, the rest of the file decides."""
     readings = _readings(peptide, fields)
     if not readings:
@@ -120,7 +113,7 @@ def _first_site(path: StrPath) -> int:
     return 0
 
 
-def _readings(peptide: str, fields: Mapping[str, str]) -> dict[int, Listed]:
+def _readings(peptide: str, fields: Mapping[str, str]) -> dict[int, Spellings]:
     """Read ``2/0,A,Acetyl/4,C,CAM`` or ``2(0,A,Acetyl)(4,C,CAM)``, counting from 0 and from 1."""
     count, *parts = _MOD_SITE.split(text := fields.get("mods", ""))
     if count != str(len(parts) // 3) and (spaced := _SPACED_MODS.search(fields["comment"])):
@@ -132,7 +125,7 @@ def _readings(peptide: str, fields: Mapping[str, str]) -> dict[int, Listed]:
     names = [f"+{name}" if "." in name and name.replace(".", "").isdecimal() else name for name in names]
     sequence = peptide.upper() if peptide.isalpha() else split_peptide(peptide)[0]
     places = [(int(number), letter.upper()) for number, letter in zip(parts[::3], parts[1::3], strict=True)]
-    readings = {}
+    readings: dict[int, Spellings] = {}
     for first in (0, 1):
         sites = [site for place in places if (site := _site(*place, sequence, first)) is not None]
         if len(sites) == len(names):

@@ -30,26 +30,17 @@ _TIMES = ("MS:1000896", "MS:1000894", "MS:1000897", "MS:1000895")
 _MOBILITIES = ("MS:1002815", "MS:1002476")
 _DECOY_ORIGIN = re.compile(r"(?i)MS:100319[2-6]|decoy")
 
+TEXT_START = re.compile(r"(?im)^[ \t]*<mzSpecLib")
+JSON_START = re.compile(r"\s*\{")
 _SECTION = re.compile(r"(?m)^[ \t]*<([^<>\n]*)>[^\n]*")
 _ATTRIBUTE = re.compile(r"(?m)^[ \t]*(?:\[[0-9]+\])?([Mm][Ss]:[0-9]+)\|[^=\n]*=([^\n]*)")
-
-
-def is_mzspeclib_text(head: str) -> bool:
-    """Tell whether a file starts like mzSpecLib text."""
-    return bool(re.search(r"(?im)^[ \t]*<mzSpecLib", head))
-
-
-def is_mzspeclib_json(head: str) -> bool:
-    """Tell whether a file starts like a JSON object."""
-    return head.lstrip().startswith("{")
 
 
 def _describe(draft: Draft, spectrum: Attributes, analytes: list[Attributes], sets: AttributeSets) -> Draft:
     if len(analytes) > 1:
         draft.fault = "a spectrum of several analytes"
-    attributes = _with_sets("spectrum", spectrum, sets) + _with_sets(
-        "analyte", next(iter(analytes), []), sets
-    )
+    analyte = analytes[0] if analytes else []
+    attributes = _with_sets("spectrum", spectrum, sets) + _with_sets("analyte", analyte, sets)
     values = dict(attributes)
 
     def number(keys: tuple[str, ...]) -> float | None:
@@ -139,10 +130,8 @@ def read_mzspeclib_json(path: StrPath) -> Iterator[Draft]:
         spectra = (value for key, value in read_members(path) if key == "spectra")
         for number, spectrum in enumerate(spectra, 1):
             place = f"spectrum {number}"
-            mz, intensity = (
-                np.array(spectrum.get(key, []), np.float64, ndmin=1) for key in ("mzs", "intensities")
-            )
-            draft = Draft(place, clean_peaks(mz.ravel(), intensity.ravel(), path, place))
+            mz, intensity = (np.array(spectrum.get(key, []), float).ravel() for key in ("mzs", "intensities"))
+            draft = Draft(place, clean_peaks(mz, intensity, path, place))
             analytes = spectrum.get("analytes", {})
             listed = analytes.values() if isinstance(analytes, dict) else analytes
             analytes = [_json_attributes(analyte["attributes"]) for analyte in listed]
@@ -153,13 +142,8 @@ def read_mzspeclib_json(path: StrPath) -> Iterator[Draft]:
 
 def _json_attributes(listed: list[dict[str, Any]]) -> Attributes:
     """Spell values as the text form does. Writers cut ``sp|P02769|ALBU`` at its bar, as if it were a term."""
-    return [
-        (
-            item["accession"].upper(),
-            "|".join(str(item[key]) for key in ("value_accession", "value") if key in item),
-        )
-        for item in listed
-    ]
+    parts = ("value_accession", "value")
+    return [(one["accession"].upper(), "|".join(str(one[p]) for p in parts if p in one)) for one in listed]
 
 
 def write_mzspeclib(out: TextIO, entries: Iterable[LibraryEntry], origin: str) -> None:

@@ -38,12 +38,12 @@ class LibraryFormat:
 
 
 TEXT_FORMATS = (
-    LibraryFormat("mzSpecLib", (".mzspeclib.txt", ".mzlib.txt", ".mzspeclib"), mzspeclib.is_mzspeclib_text,
+    LibraryFormat("mzSpecLib", (".mzspeclib.txt", ".mzlib.txt", ".mzspeclib"), mzspeclib.TEXT_START.search,
                   mzspeclib.read_mzspeclib_text, mzspeclib.write_mzspeclib),
-    LibraryFormat("mzSpecLib JSON", (".json",), mzspeclib.is_mzspeclib_json, mzspeclib.read_mzspeclib_json),
+    LibraryFormat("mzSpecLib JSON", (".json",), mzspeclib.JSON_START.match, mzspeclib.read_mzspeclib_json),
     LibraryFormat("MGF", (".mgf",), BEGIN_IONS.search, read_annotated_mgf),
-    LibraryFormat("MSP", (".msp",), msp.is_msp, msp.read_msp, msp.write_msp),
-    LibraryFormat("sptxt", (".sptxt",), msp.is_msp, msp.read_msp),
+    LibraryFormat("MSP", (".msp",), msp.NAME_LINE.search, msp.read_msp, msp.write_msp),
+    LibraryFormat("sptxt", (".sptxt",), msp.NAME_LINE.search, msp.read_msp),
     LibraryFormat("fragment table", (".tsv", ".csv"), is_assay_table, assay_tables.read_assay_table),
 )  # fmt: skip
 _SQLITE_EXTENSIONS = (".blib", ".dlib", ".elib", ".pqp")
@@ -108,12 +108,10 @@ def library_reader(path: StrPath) -> Callable[[StrPath], Iterator[Draft]]:
     if advice := _ADVICE.get(Path(name).suffix):
         raise InputError(path, advice)
     head = read_head_text(path)
-    for form in TEXT_FORMATS:
-        if form.recognises(head):
-            return form.read
-    for form in TEXT_FORMATS:
-        if name.endswith(form.extensions):
-            return form.read
+    by_content = (form for form in TEXT_FORMATS if form.recognises(head))
+    by_name = (form for form in TEXT_FORMATS if name.endswith(form.extensions))
+    if found := next(by_content, None) or next(by_name, None):
+        return found.read
     names = ", ".join(form.name for form in TEXT_FORMATS)
     raise InputError(path, f"is not a library in a known format ({names}, blib, dlib, elib, pqp)")
 

@@ -73,9 +73,8 @@ def _scan(path: StrPath, block: Block, index: int) -> Scan:
         ion_mobility=parse_number(_fact(facts, "ionmobility")),
         faims_voltage=filter_voltage(scan_filter) if voltage is None else voltage,
     )
-    activation = scan_activation(
-        _fact(facts, "activationtype", "activation", "activationmethod"), scan_filter
-    )
+    method = _fact(facts, "activationtype", "activation", "activationmethod")
+    activation = scan_activation(method, scan_filter)
     return Scan(spectrum, block.line, activation=activation, further_ions=tuple(further))
 
 
@@ -103,6 +102,5 @@ def _end_of_peaks(text: str, start: int) -> int:
 def _z_line(place: Place, charge_word: str, rest: list[str]) -> Ion:
     """Return the ion that a charge and a singly protonated mass stand for."""
     charges, mass = place.charges([charge_word]), place.mz(rest[0], "mass") if rest else None
-    return Ion(
-        (mass - PROTON) / charges[0] + PROTON if mass and charges and charges[0] > 0 else None, charges
-    )
+    mz = (mass - PROTON) / charges[0] + PROTON if mass and charges and charges[0] > 0 else None
+    return Ion(mz, charges)

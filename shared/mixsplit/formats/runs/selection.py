@@ -117,9 +117,8 @@ def _is_outside(ion: Ion) -> bool:
 def _is_far(ion: Ion) -> bool:
     if not (ion.mz and ion.isolation):
         return False
-    return (
-        max(ion.isolation[0] - ion.mz, ion.mz - ion.isolation[1]) > _MOST_ISOTOPES * ISOTOPE_STEP + _SAME_MZ
-    )
+    low, high = ion.isolation
+    return max(low - ion.mz, ion.mz - high) > _MOST_ISOTOPES * ISOTOPE_STEP + _SAME_MZ
 
 
 def _groups(ions: Sequence[Ion]) -> list[list[Ion]]:
