@@ -8,9 +8,4 @@ from mixsplit_plugin.commands.library import BUILD
 from mixsplit_plugin.commands.network import NETWORK
 from mixsplit_plugin.commands.search import SEARCH
 
-COMMANDS: tuple[Command[Any], ...] = (
-    SEARCH,
-    BUILD,
-    NETWORK,
-    ALIGN,
-)
+COMMANDS: tuple[Command[Any], ...] = (SEARCH, BUILD, NETWORK, ALIGN)

@@ -42,7 +42,8 @@ def export(library: Path, output: Path, decoys: bool) -> None:
     origin = f"MixSplit {__version__}, from {library.name}"
     if is_library(library):
         built = open_library(library)
-        entries, from_build = built.entries(), built.manifest.skipped
+        entries = built.entries()
+        from_build = [f"When it was built, {line}" for line in built.manifest.skipped]
         settings = ", ".join(f"{name} {value}" for name, value in built.manifest.settings.items())
         origin += f" (hash {built.hash}; {settings})"
     else:
@@ -64,9 +65,5 @@ def export(library: Path, output: Path, decoys: bool) -> None:
         log.warning("The library holds no target peptide; it can only be searched together with another.")
     if 0 < by_decoy[True] < ENOUGH_DECOYS * by_decoy[False]:
         log.warning("%s has only %d decoys for %d targets.", library, by_decoy[True], by_decoy[False])
-    for line in [
-        *(f"When it was built, {line}" for line in from_build),
-        *skips.lines(),
-        f"Wrote {written:,} entries to {output}",
-    ]:
+    for line in [*from_build, *skips.lines(), f"Wrote {written:,} entries to {output}"]:
         click.echo(one_line(line))

@@ -4,21 +4,10 @@ from mixsplit.settings import LibrarySettings
 from mixsplit_plugin.command import Call, Command, Port
 
 RUN_FORMATS = ("mzML", "mzXML", "mgf", "ms2", "gz")
-LIBRARY_FORMATS = (
-    "mixlib",
-    "msp",
-    "sptxt",
-    "txt",
-    "json",
-    "blib",
-    "dlib",
-    "elib",
-    "tsv",
-    "csv",
-    "pqp",
-    "mgf",
-    "gz",
-)
+_PEAK_LISTS = ("msp", "sptxt", "txt", "json")
+_DATABASES = ("blib", "dlib", "elib")
+_ASSAYS = ("tsv", "csv", "pqp")
+LIBRARY_FORMATS = ("mixlib", *_PEAK_LISTS, *_DATABASES, *_ASSAYS, "mgf", "gz")
 FASTA_FORMATS = ("fasta", "fa", "gz")
 
 

@@ -50,9 +50,8 @@ def split_arguments(arguments: Sequence[str], known: Mapping[str, Parameter]) ->
 def unknown_parameter(name: str, known: Iterable[str], where: str = "") -> SettingsError:
     """Return the error for a name that the tool lacks, with the nearest that it has."""
     near = get_close_matches(name.lstrip("-").replace("-", "_"), list(known), 1)
-    return SettingsError(
-        f"{where}unknown parameter -{name}" + (f"; did you mean -{near[0]}?" if near else "")
-    )
+    hint = f"; did you mean -{near[0]}?" if near else ""
+    return SettingsError(f"{where}unknown parameter -{name}{hint}")
 
 
 def usage(command: Command[Any], advanced: bool) -> str:

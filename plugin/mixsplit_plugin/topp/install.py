@@ -70,9 +70,7 @@ def find_installation(folder: Path | None = None, share: Path | None = None) -> 
 
 def install(openms: Installation) -> list[str]:
     """Write the launchers and the palette's entries, all or none, and return one line per file."""
-    wanted = (
-        {} if openms.holds_scripts else {path: _launcher(tool) for tool, path in openms.launchers.items()}
-    )
+    wanted = {path: _launcher(tool) for tool, path in openms.launchers.items() if not openms.holds_scripts}
     notes = [f"The tools are already in {openms.programs}"] * openms.holds_scripts
     if openms.registries:
         taken = _registered_elsewhere(openms)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mixsplit.chemistry.fragments import INTACT, UNEXPLAINED, ion_parts
 from mixsplit.chemistry.tolerance import Tolerance
 from mixsplit.library.entries import Entries
 from mixsplit.runtime.arrays import Floats, Ints
@@ -41,12 +42,9 @@ class Line:
 def peak_errors(spectra: Spectra, entries: Entries, reach: float, strongest: int) -> PeakErrors:
     """Pair the ``strongest`` peaks of each entry with those of its spectrum, within ``reach`` Da."""
     entry = np.repeat(np.arange(len(entries)), np.diff(entries.peak_offsets))
-    ions = entries.peak_ion
-    is_main = (
-        (ions >> 16 & 0xF0FF == 0)
-        & ((ions & 255 == 0) | (ions >> 8 & 255 == entries.lengths[entry]))
-        & (ions > 0)
-    )
+    start, stop, loss, _, isotope = ion_parts.py_func(entries.peak_ion)  # type: ignore[attr-defined]
+    is_b_or_y = (entries.peak_ion != UNEXPLAINED) & ((start == 0) | (stop == entries.lengths[entry]))
+    is_main = is_b_or_y & (loss == INTACT) & (isotope == 0)
     theirs = np.flatnonzero(is_main & (np.arange(len(entry)) - entries.peak_offsets[entry] < strongest))
     entry, mz = entry[theirs], entries.peak_mz[theirs].astype(np.float64)
 
@@ -83,9 +81,8 @@ def fit_spread(mz: Floats, error: Floats) -> Line:
     light = mz <= np.median(mz)
     if light.all():
         return Line(max(spread_of(error), 3e-4))
-    (x0, x1), (y0, y1) = (
-        [f(v[half]) for half in (light, ~light)] for f, v in ((np.median, mz), (spread_of, error))
-    )
+    x0, x1 = np.median(mz[light]), np.median(mz[~light])
+    y0, y1 = spread_of(error[light]), spread_of(error[~light])
     slope = float(np.clip((y1 - y0) / (x1 - x0), 0, y1 / x1))
     return Line(float(f"{max(y0 - slope * x0, 3e-4):.2g}"), float(f"{max(slope * 1e6, 0.5):.2g}"))
 

@@ -79,7 +79,11 @@ def align(
     spectra = [_read_spectra(path, skips, progress) for path in run_paths]
     given = parse_tolerance(settings.fragment_tolerance)
     tolerances = [[given] * len(some) if given else _guess_tolerances(some) for some in spectra]
-    explained = _explained(id_paths, run_paths, spectra, settings, skips)
+    located = list(zip(run_paths, spectra, strict=True))
+    explained = [
+        {position for position, _ in confident_hits(matches, settings.ids_max_q_value)}
+        for matches in match_identifications(id_paths, located, skips)
+    ]
     queries = [
         Query(run, spectrum, tolerances[run][position])
         for run, some in enumerate(spectra)
@@ -95,9 +99,8 @@ def align(
         else:
             place = f"spectrum {query.spectrum.native_id}"
             skips.add(f"fewer than {MIN_PEAKS} usable peaks", run_paths[query.run], place)
-    fence = ufvu_fence(
-        *np.reshape([(kind.spfvu, kind.ufvu) for _, types in searched for kind in types], (-1, 2)).T
-    )
+    fits = [kind for _, types in searched for kind in types]
+    fence = ufvu_fence(np.array([fit.spfvu for fit in fits]), np.array([fit.ufvu for fit in fits]))
     grounds, verdicts = Grounds(fence, proteome, settings), {}
     for row, (query, types) in enumerate(searched):
         progress("Inferring peptides", row, len(searched))
@@ -108,9 +111,8 @@ def align(
         verdicts[row] = judge_again(verdicts[row], searched[row][1] + types, grounds)
     used = list(dict.fromkeys(tolerance for ours in tolerances for tolerance in ours))
     inputs = Inputs(run_paths, fasta_paths, used, sum(map(len, explained)), len(searched), skips)
-    return AlignResult(
-        settle_ends([*verdicts.values()], proteome, settings), fence, inputs, proteome, settings
-    )
+    settled = settle_ends([*verdicts.values()], proteome, settings)
+    return AlignResult(settled, fence, inputs, proteome, settings)
 
 
 def _check_inputs(runs: Sequence[Path], fasta: Sequence[Path], ids: Sequence[Path]) -> None:
@@ -144,18 +146,6 @@ def _guess_tolerances(spectra: Sequence[Spectrum]) -> list[Tolerance]:
         intensity=np.concatenate(intensity),
     )
     return guess_tolerances(scans, np.zeros(len(scans), np.int64))
-
-
-def _explained(
-    ids: Sequence[Path],
-    runs: Sequence[Path],
-    spectra: Sequence[list[Spectrum]],
-    settings: AlignSettings,
-    skips: Skips,
-) -> list[set[int]]:
-    """Return the positions of each run's spectra that a search has identified."""
-    matches = match_identifications(ids, list(zip(runs, spectra, strict=True)), skips)
-    return [{position for position, _ in confident_hits(some, settings.ids_max_q_value)} for some in matches]
 
 
 def _search(

@@ -71,9 +71,8 @@ def fit_null(histogram: Ints, target_share: float) -> Null:
 
 def target_excess(null: Null, targets: Ints) -> float:
     """Return by what factor, at least 1, real proteins give more alignments than shuffled ones foretell."""
-    return max(
-        1.0, (float(targets[null.start :].sum()) + _PRIOR_ALIGNMENTS) / (null.count + _PRIOR_ALIGNMENTS)
-    )
+    observed = float(targets[null.start :].sum())
+    return max(1.0, (observed + _PRIOR_ALIGNMENTS) / (null.count + _PRIOR_ALIGNMENTS))
 
 
 def unexplained_variance(observed: Array, expected: Floats) -> tuple[float, float]:

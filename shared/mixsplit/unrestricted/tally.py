@@ -36,10 +36,9 @@ class Hits(Table):
     def distinct(self) -> Self:
         """Keep the best hit of each ion type and site: overlapping clusters tell of one peptide."""
         order = np.lexsort((self.span, self.mass, -self.score, self.site, self.ion_type))
-        is_new = (np.diff(self.ion_type[order], prepend=-1) != 0) | (
-            np.diff(self.site[order], prepend=-1) != 0
-        )
-        return self.take(order[is_new])
+        is_new_type = np.diff(self.ion_type[order], prepend=-1) != 0
+        is_new_site = np.diff(self.site[order], prepend=-1) != 0
+        return self.take(order[is_new_type | is_new_site])
 
     def best(self) -> Self:
         """Keep the `BEST_HITS` of each ion type, in order; of equal scores, the earliest in the text."""

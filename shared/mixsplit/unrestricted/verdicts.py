@@ -110,14 +110,11 @@ def ion_types(batch: Sequence[Ladders], searched: Searched, proteome: Proteome) 
             expected = null.in_bins(np.arange(null.start, len(histogram)))
             spfvu, ufvu = unexplained_variance(histogram[null.start :], expected)
             null = replace(null, count=null.count * target_excess(null, histogram))
-            candidates = [
-                Candidate(count * float(reaching), is_decoy, hit)
-                for is_decoy, tally in ((False, searched.targets), (True, searched.decoys))
-                for hits in [_hits_of(tally.hits, row, terminus, charge)]
-                for hit, reaching in zip(
-                    hits, null.reaching(np.array([h.score / NAT for h in hits])), strict=True
-                )
-            ]
+            candidates = []
+            for is_decoy, tally in ((False, searched.targets), (True, searched.decoys)):
+                hits = _hits_of(tally.hits, row, terminus, charge)
+                e_values = count * null.reaching(np.array([hit.score / NAT for hit in hits]))
+                candidates += [Candidate(float(e), is_decoy, h) for e, h in zip(e_values, hits, strict=True)]
             best = max((one.hit.score for one in candidates), default=0)
             leading = tuple(one for one in candidates if one.hit.score == best or one.e_value <= _PLAUSIBLE)
             histogram = np.trim_zeros(histogram, "b").astype(np.int32)
@@ -208,10 +205,7 @@ def _ranked(query: Query, types: Sequence[IonType], grounds: Grounds, limit: flo
     evidence = evidence_of(query.spectrum, query.tolerance, grounds.settings)
     for one, kind in entries:
         if one.e_value <= limit or one[:2] == entries[0][0][:2]:
-            ties = tuple(
-                other.hit
-                for other in kind.candidates
-                if other[:2] == one[:2] and other.hit.score == one.hit.score
-            )
+            equals = (other.hit for other in kind.candidates if other[:2] == one[:2])
+            ties = tuple(hit for hit in equals if hit.score == one.hit.score)
             reading = read_hit(one.hit, grounds.proteome, query, evidence)
             yield Verdict(query, kind, one, ties, reading, flagged)

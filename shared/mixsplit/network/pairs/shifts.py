@@ -23,15 +23,9 @@ ADDUCTS = frozenset({
     "Didehydro", "Nitro", "Hex", "DTT", "CarbamidomethylDTT", "Cysteinyl", "Glutathione", "Delta:H(2)C(2)",
 })  # fmt: skip
 """Few searches look for these, but samples often hold them, so they go before the rest of Unimod."""
-_COSTS = {
-    "isotope": 0.0,
-    "common": 0.0,
-    "adduct": 1.0,
-    "residues": 1.5,
-    "slip": 2.0,
-    "unimod": 3.5,
-    "label": 2.0,
-}
+_COSTS = {"isotope": 0.0, "common": 0.0, "adduct": 1.0, "residues": 1.5, "slip": 2.0, "unimod": 3.5}
+_LABEL_COST = 2.0
+"""What a modification costs on top of its kind if it holds heavy isotopes."""
 _CAM = unimod.COMMON[0].modification
 
 
@@ -80,7 +74,7 @@ def _catalogue() -> _Catalogue:
         # The first common ones are the commonest, and go before the residue that weighs the same.
         rare = _COSTS["adduct" if known.name in ADDUCTS else "unimod"]
         cost = _COSTS["common"] + (common[known] - 2) / 50 if known in common else rare
-        rows.append((abs(known.mass), cost + _COSTS["label"] * is_label(known), known.name, "modification"))
+        rows.append((abs(known.mass), cost + _LABEL_COST * is_label(known), known.name, "modification"))
     masses, costs, names, kinds = zip(*rows, strict=True)
     return _Catalogue(np.array(masses), np.array(costs), names, kinds)
 
@@ -90,9 +84,8 @@ def shift_tolerance(spectra: PrmSpectra, clusters: Clusters, differences: Floats
 
     Replicates tell it best; without them, the differences that are near one residue's mass do.
     """
-    errors = np.array(
-        [np.ptp(spectra.parent[members[:2]]) for members in clusters.members if len(members) > 1]
-    )
+    replicates = (members[:2] for members in clusters.members if len(members) > 1)
+    errors = np.array([np.ptp(spectra.parent[two]) for two in replicates])
     if len(errors) < FEWEST_ERRORS:
         residues = np.array([RESIDUE_MASSES[letter] for letter in SHARES])
         errors = np.abs(differences[:20_000, None] - residues).min(axis=1)

@@ -62,13 +62,8 @@ class Network:
     @cached_property
     def reported(self) -> dict[int, Identity]:
         """The identities that pass the FDR, by rising cluster."""
-        fdr = self.settings.fdr
-        passed = (
-            row
-            for row, one in self.identities.items()
-            if fdr >= 1 or (one.q_value <= fdr and not one.is_decoy)
-        )
-        return {row: self.identities[row] for row in sorted(passed)}
+        fdr, rising = self.settings.fdr, sorted(self.identities.items())
+        return {row: one for row, one in rising if fdr >= 1 or (one.q_value <= fdr and not one.is_decoy)}
 
     @cached_property
     def mirrored(self) -> Bools:

@@ -127,9 +127,8 @@ def _check(
         if fitting := [form for form in forms if abs(form.mass - WATER - evidence.parent) <= parent_width]:
             scores = [evidence.of(form) for form in fitting]
             best, is_decoy = fitting[scores.index(max(scores))], proteome.protein(own[0])[1]
-            hits.append(
-                Identity(best, accessions(proteome, own), is_decoy, max(scores), 1.0, "tag", tuple(own))
-            )
+            proteins = accessions(proteome, own)
+            hits.append(Identity(best, proteins, is_decoy, max(scores), 1.0, "tag", tuple(own)))
     return hits
 
 

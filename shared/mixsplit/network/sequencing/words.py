@@ -33,9 +33,8 @@ def _words(masses: Floats, scores: Floats, longest: int) -> list[Array]:
     parts = []
     for size in range(1, longest + 1):
         letters = np.indices((len(masses),) * size).reshape(size, -1).T
-        parts.append(
-            (masses[letters].sum(1), pack(letters), np.full(len(letters), size), scores[letters].sum(1))
-        )
+        sizes = np.full(len(letters), size)
+        parts.append((masses[letters].sum(1), pack(letters), sizes, scores[letters].sum(1)))
     columns = list(map(np.concatenate, zip(*parts, strict=True)))
     order = np.argsort(columns[0], kind="stable")
     return [values[order] for values in columns]
