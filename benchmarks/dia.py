@@ -2,7 +2,7 @@
 
 python benchmarks/dia.py simulated FOLDER [PEER]   # from ../shared/judge/make_experiment.py FOLDER dia
 python benchmarks/dia.py real
-python benchmarks/dia.py entrapment [SEEDS]
+python benchmarks/dia.py entrapment [SEED...]
 
 PEER is another `mixsplit` program, such as a release's, whose CPU time on the same runs is the yardstick.
 """
@@ -78,10 +78,10 @@ def real(scratch):
     )
 
 
-def entrapment(scratch, seeds=5):
+def entrapment(scratch, *seeds):
     """A twin of each protein is as likely a wrong match, so twice the matches to twins alone are wrong."""
     total = twins = 0
-    for seed in range(1, int(seeds) + 1):
+    for seed in seeds or range(1, 6):
         make = [reference("judge/entrapment.py"), "make", reference("data/fasta/human.fasta.gz")]
         measured(sys.executable, *make, scratch / "twins.fasta", seed)
         library = indexed(scratch, scratch / "twins.fasta")

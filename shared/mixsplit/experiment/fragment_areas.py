@@ -28,7 +28,8 @@ def measure_fragments(run: RunResult, entry: Ints, sought: Sought) -> Measured:
     score, is_decoy = np.full(count, np.nan), np.zeros(count, np.bool_)
     if curve := expected_times(sought, apex):
         expected = np.where(sought.is_sure, np.nan, curve(sought.elsewhere))
-        twin = _twins(run, catalogue.entries.take(entry))
+        # A decoy is an error in any case, and its twin may well be there.
+        twin = np.where(sought.is_decoy, -1, _twins(run, catalogue.entries.take(entry)))
         spread = max(curve.spread, run.table.elution.sigma / 4)
         target, decoy = (_transfer_scores(peaks, rows, expected, spread) for rows in (own, twin))
         score, is_decoy = np.fmax(target, decoy), (decoy >= target) | (np.isnan(target) & np.isfinite(decoy))

@@ -66,10 +66,13 @@ class PrecursorScoring:
         return _peak_features(table) | {name: values[table.entry] for name, values in of_entries.items()}
 
     def scores(self, table: RunTable) -> Floats:
-        """Return the score of each precursor of a run; higher is better."""
-        return (self.scorer.scores(self._examples(table)) if self.scorer else fixed_score(table)).round(
-            DECIMALS
-        )
+        """Return the score of each precursor of a run; higher is better.
+
+        It is a log-odds, to which the odds of being the wrong isomer are added as a second way to be wrong.
+        """
+        score = self.scorer.scores(self._examples(table)) if self.scorer else fixed_score(table)
+        score = -np.logaddexp(-score, -table.components["margin"].astype(np.float64).clip(0))
+        return np.asarray(score.round(DECIMALS))
 
     def _digestion(self, table: RunTable) -> dict[str, Floats]:
         return digestion_features(table.entries, self.alphabet, self.settings) if self.is_digest else {}

@@ -2,11 +2,14 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
+import mixsplit
 from mixsplit.chemistry.peptide import Modification, Peptide
 from mixsplit.example.gradient import Eluting
-from tests.gradients import accepted, ion_of, sample, scans_of, searched
+from mixsplit.example.ions import fasta_text
+from tests.gradients import accepted, ion_of, sample, scans_of, searched, write_run
 
 OXIDATION, DEAMIDATION = Modification(15.994915, "Oxidation", 35), Modification(0.984016, "Deamidated", 7)
 WIDE = [[(560, 800)]]
@@ -60,3 +63,15 @@ def test_shared_fragments_are_divided_between_relatives(tmp_path):
         found = accepted(searched(tmp_path, scans_of(WIDE, [*others, *weak]), weak)).set_index("sequence")
         quantities.append(found.quantity.reindex(one.ion.peptide.sequence for one in weak))
     assert 0.6 < (quantities[0] / quantities[1]).median() < 1.5
+
+
+def test_a_close_isomer_narrows_the_margin(tmp_path):
+    """The FASTA file also has some peptides with their first two residues swapped, which moves one ion."""
+    run, present = write_run(tmp_path / "run.mzML", scans_of()), [one.ion for one in sample()[0]]
+    names = [ion.peptide.sequence for ion in present]
+    swapped = {name: name[1] + name[0] + name[2:] for name in names[:12] if name[1] not in name[0] + "PIL"}
+    (tmp_path / "p.fasta").write_text(fasta_text(present) + f">SWAPPED\n{''.join(swapped.values())}\n")
+    table = mixsplit.search(run, fasta=tmp_path / "p.fasta", threads=1)._experiment.result(0).table
+    margins = table.components["margin"][~table.is_decoy]
+    assert (margins < 15).sum() >= len(swapped) - 1 >= 5
+    assert np.median(margins) > 50

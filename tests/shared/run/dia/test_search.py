@@ -7,12 +7,15 @@ import pytest
 from scipy.spatial import distance
 
 import mixsplit
+from mixsplit.chromatography.measuring import Sought
 from mixsplit.errors import ExecutionError
+from mixsplit.experiment.fragment_areas import measure_fragments
 from mixsplit.library.store import open_library
 from mixsplit.results.fragment_traces import fragment_traces
 from mixsplit.run.dia import tiles
 from mixsplit.run.dia.messages import Stretch
 from mixsplit.runtime import execution
+from mixsplit.runtime.messages import pack, unpack
 from mixsplit.runtime.tasks import run_task
 from mixsplit.runtime.values import from_bytes, to_bytes
 from tests.gradients import FIXED, accepted, sample, scans_of, sequences, write_library, write_run
@@ -128,3 +131,22 @@ def test_a_run_of_mere_noise_finds_nothing(files, tmp_path):
     stranger = replace(sample()[0][0], height=1e-9)
     run = write_run(tmp_path / "noise.mzML", scans_of(present=[stranger]))
     assert accepted(mixsplit.search(run, files[1], threads=1)).empty
+
+
+def test_tasks_give_the_same_after_a_trip_over_the_wire(files, result, monkeypatch):
+    def remote(task, library):
+        return unpack(pack(run_task(replace(task, message=unpack(pack(task.message))), library)))
+
+    monkeypatch.setattr(execution, "run_task", remote)
+    assert mixsplit.search(*files[:2], threads=1).to_pandas().equals(result.to_pandas())
+
+
+def test_a_peak_is_offered_for_transfer_only_where_other_runs_saw_it(result):
+    run = result._experiment.result(0)
+    rows = np.flatnonzero(run.accepted)
+    apex, entry = run.table.elution.peaks["apex"][rows], run.entry[rows]
+    elsewhere = 2 * apex + 30 * (np.arange(len(rows)) < 5)
+    sought = Sought.of(mz=np.ones(len(rows)), is_sure=np.arange(len(rows)) >= 10, elsewhere=elsewhere)
+    areas = measure_fragments(run, entry, sought).areas
+    assert np.flatnonzero(np.isfinite(areas.transfer_score)).tolist() == [5, 6, 7, 8, 9]
+    assert not areas.is_decoy_transfer.any()
