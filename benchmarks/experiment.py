@@ -8,6 +8,7 @@ to each number of names, and searched for ``--peptides`` by a whole command. Rat
 
 import argparse
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -57,8 +58,8 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         library, output = Path(folder, "library.mixlib"), Path(folder, "peptides.tsv")
         runs = [Path(folder, f"run-{number:03}.mzML") for number in range(max(given.names))]
-        for link, source in zip(runs, cycle(sources)):
-            link.symlink_to(source)
+        for link, source in zip(runs, cycle([shutil.copy(source, folder) for source in sources])):
+            link.hardlink_to(source)
         measure("library", "build", given.experiment / "library.tsv", "-o", library)
         options = ("--library", library, "--peptides", output, "--broker", "none", "--quiet")
         measure("search", *runs[:2], *options)  # compiles the kernels

@@ -10,6 +10,8 @@ from hypothesis import HealthCheck, settings
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 # Nor need each worker, with a cache of its own, compile every kind of job.
 os.environ["MIXSPLIT_PREPARE"] = "false"
+# Tests run side by side, and the idle threads of NumPy's BLAS would spin.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

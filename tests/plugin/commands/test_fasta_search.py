@@ -40,6 +40,11 @@ def accepted(table):
     return table[(table.q_value <= 0.01) & ~table.is_decoy]
 
 
+def undescribed(result):
+    """Return the components without what only a FASTA file tells: an index keeps no descriptions."""
+    return result.to_pandas().drop(columns="description")
+
+
 def test_the_mixtures_are_found_with_their_proteins(example):
     result = example.everything("auto")
     table = accepted(result.to_pandas())
@@ -49,9 +54,9 @@ def test_the_mixtures_are_found_with_their_proteins(example):
     assert (table.component > 1).sum() > 100
     proteins = result.to_pandas("proteins").set_index("proteins")
     assert proteins.index[:40].str.startswith("SIMULATED_").all()
-    assert proteins.q_value.iloc[:40].tolist() == [1 / 40] * 40
+    assert (proteins.q_value.iloc[:40] <= 1 / 40).all()
     assert (table.protein_q_value.to_numpy() == proteins.q_value[table.proteins].to_numpy()).all()
-    assert "protein groups: too few to show 1% FDR" in result.summary()
+    assert f"{len(accepted(proteins))} protein groups." in result.summary()
 
 
 @pytest.mark.parametrize("window", ["auto", "40"])
@@ -59,7 +64,7 @@ def test_a_stored_index_in_shards_gives_the_same_results(example, window):
     settings = mixsplit.SearchSettings(fdr=1, window=window)
     result = mixsplit.search(example.run, example.index.path, settings=settings, threads=2)
     pd.testing.assert_frame_equal(
-        result.to_pandas(), example.everything(window).to_pandas(), check_exact=True
+        undescribed(result), undescribed(example.everything(window)), check_exact=True
     )
 
 
@@ -82,8 +87,8 @@ def renamed(example):
 
 def test_a_fasta_renames_the_proteins_of_any_library_and_changes_nothing_else(example, tmp_path):
     settings, fasta = mixsplit.SearchSettings(fdr=1), renamed(example)
-    plain = mixsplit.search(example.run, example.library, settings=settings).to_pandas()
-    mapped = mixsplit.search(example.run, example.library, fasta=fasta, settings=settings).to_pandas()
+    plain = undescribed(mixsplit.search(example.run, example.library, settings=settings))
+    mapped = undescribed(mixsplit.search(example.run, example.library, fasta=fasta, settings=settings))
     assert plain.is_decoy.sum() > 20
     pd.testing.assert_frame_equal(
         mapped, plain.assign(proteins=plain.proteins.str.replace("SIMULATED", "NEW"))
@@ -114,7 +119,7 @@ def test_workers_that_hold_only_their_shards_give_the_same_results(example, tmp_
             mapped = mixsplit.search(example.run, built, fasta=fasta, settings=settings, executor=pool)
     local = mixsplit.search(example.run, example.library, fasta=fasta, settings=settings)
     for ours, theirs in ((indexed, example.everything("40")), (mapped, local)):
-        pd.testing.assert_frame_equal(ours.to_pandas(), theirs.to_pandas(), check_exact=True)
+        pd.testing.assert_frame_equal(undescribed(ours), undescribed(theirs), check_exact=True)
 
 
 def test_the_command_and_the_node_agree(example, tmp_path):
@@ -131,8 +136,9 @@ def test_the_command_and_the_node_agree(example, tmp_path):
         "node.tsv", "-out_report", "n.html", "-missed_cleavages", 2, "-variable_modifications", *mods,
         cwd=tmp_path,
     )  # fmt: skip
-    assert len(read_tsv(tmp_path / "node.tsv")) > 300
-    assert (tmp_path / "node.tsv").read_bytes() == (tmp_path / "stored.tsv").read_bytes()
+    rows = read_tsv(tmp_path / "node.tsv")
+    assert len(rows) > 300
+    assert [row | {"description": ""} for row in rows] == read_tsv(tmp_path / "stored.tsv")
 
 
 def test_a_library_search_loads_nothing_of_the_fasta_search(example):
