@@ -32,14 +32,13 @@ def count_lines(census: Census) -> list[str]:
         matches += " and DIA precursors"
     found = [matches, _count(totals.peptides, "peptide")]
     found += [_count(totals.proteins, "protein group")] * bool(totals.named_proteins)
-    lines, spectra = [f"At {_percent(census)} FDR: {', '.join(found)}."], unmatched + single + mixture
+    lines, total = [f"At {_percent(census)} FDR: {', '.join(found)}."], unmatched + single + mixture
+    spectra = f"{total:,} spectra" if total != 1 else "1 spectrum"
     if widths:
         wide = " to ".join(dict.fromkeys(f"{width:.1f}" for width in (min(widths), max(widths))))
         whose = "DIA" if len(widths) == len(census.runs) else f"{len(widths)} of them DIA"
-        return [*lines, f"{spectra:,} spectra in {runs}, {whose}; peaks are {wide} s wide at half height."]
-    lines.append(
-        f"{spectra:,} spectra in {runs}: {single:,} single, {mixture:,} mixture, {unmatched:,} no match."
-    )
+        return [*lines, f"{spectra} in {runs}, {whose}; peaks are {wide} s wide at half height."]
+    lines.append(f"{spectra} in {runs}: {single:,} single, {mixture:,} mixture, {unmatched:,} no match.")
     if totals.in_mixtures:
         lines.append(
             f"Mixtures gave {totals.in_mixtures:,} of the PSMs. {totals.later:,} were behind a spectrum's "

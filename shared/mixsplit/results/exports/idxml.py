@@ -14,6 +14,7 @@ from mixsplit.formats.results.pin import write_pin
 from mixsplit.results.components import Components, reported
 from mixsplit.results.exports.description import FEATURES
 from mixsplit.results.exports.upstream_merge import merge
+from mixsplit.runtime.arrays import Floats, Ints
 from mixsplit.runtime.paths import StrPath
 from mixsplit.spectra.reporters import LABEL_MASSES
 
@@ -90,11 +91,16 @@ def write_search_pin(path: StrPath, experiment: Experiment, search: Search) -> N
     So is MixSplit's own score, which was learned from the very labels that the rescorer is judged on.
     """
 
-    def with_features(run: RunResult) -> Rows:
-        own = np.flatnonzero(~run.is_upstream)
-        rows = search_rows(Components(run, own))
-        features = {name: rows.meta[name] for name in FEATURES if name != "score"}
-        return replace(rows, meta=features | experiment.scoring.features(run.number, run.table, own))
+    def features(run: RunResult, rows: Ints) -> dict[str, Floats]:
+        return experiment.scoring.features(run.number, run.table, rows)
 
-    first = next(parts := map(with_features, experiment.results()))
-    write_pin(path, chain([first], parts), replace(search, features=list(first.meta)))
+    # DDA and DIA runs have features of their own, which are 0 in the other kind's rows.
+    weighed = {name: None for run in experiment.results() for name in features(run, np.arange(0))}
+    names = list(dict.fromkeys([*(name for name in FEATURES if name != "score"), *weighed]))
+
+    def with_features(run: RunResult) -> Rows:
+        rows = search_rows(Components(run, own := np.flatnonzero(~run.is_upstream)))
+        known = {name: rows.meta[name] for name in FEATURES} | features(run, own)
+        return replace(rows, meta={name: known.get(name, np.zeros(len(own))) for name in names})
+
+    write_pin(path, map(with_features, experiment.results()), replace(search, features=names))

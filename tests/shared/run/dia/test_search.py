@@ -9,6 +9,7 @@ from scipy.spatial import distance
 import mixsplit
 from mixsplit.chromatography.measuring import Sought
 from mixsplit.errors import ExecutionError
+from mixsplit.example import write_example
 from mixsplit.experiment.fragment_areas import measure_fragments
 from mixsplit.library.store import open_library
 from mixsplit.results.fragment_traces import fragment_traces
@@ -19,6 +20,7 @@ from mixsplit.runtime.messages import pack, unpack
 from mixsplit.runtime.tasks import run_task
 from mixsplit.runtime.values import from_bytes, to_bytes
 from tests.gradients import FIXED, accepted, sample, scans_of, sequences, write_library, write_run
+from tests.support import read_tsv
 
 
 @pytest.fixture(scope="module")
@@ -150,3 +152,13 @@ def test_a_peak_is_offered_for_transfer_only_where_other_runs_saw_it(result):
     areas = measure_fragments(run, entry, sought).areas
     assert np.flatnonzero(np.isfinite(areas.transfer_score)).tolist() == [5, 6, 7, 8, 9]
     assert not areas.is_decoy_transfer.any()
+
+
+def test_dda_and_dia_runs_share_one_pin(files, tmp_path):
+    dda, library, *_ = write_example(tmp_path, spectra=40)
+    mixsplit.search([dda.rename(tmp_path / "dda.mzML"), files[0]], [library, files[1]]).write_pin(
+        tmp_path / "both.pin"
+    )
+    rows = read_tsv(tmp_path / "both.pin")
+    for feature, run in (("mixgf_odds", "dda.mzML"), ("mixgf_surprise", "run.mzML")):
+        assert {row["SpecId"].partition(":")[0] for row in rows if float(row[feature])} == {run}
