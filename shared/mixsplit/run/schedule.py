@@ -176,8 +176,8 @@ class Schedule:
     def _keep(self, paths: list[Path], results: list[Message]) -> None:
         for path, result in zip(paths, results, strict=True):
             with checking("a run's result"):
-                table = self._shelf.put_bytes(RunTable, result["table"])
-                peaks = self._shelf.put_bytes(RunPeaks, result["peaks"]) if self._keeps_peaks else None
+                table = self._shelf.put(from_bytes(RunTable, result["table"]))
+                peaks = self._shelf.put(from_bytes(RunPeaks, result["peaks"])) if self._keeps_peaks else None
                 self._done[path] = StoredRun(self._files[path], int(result["spectra_done"]), table, peaks)
         self._report()
 

@@ -45,6 +45,16 @@ def test_values_come_back_from_the_shelf(values):
     shelf = Shelf()
     stored = [shelf.put(value) for value in values]
     assert [one.get() for one in reversed(stored)] == values[::-1]
+    assert [from_bytes(Plain, to_bytes(value)) for value in values] == values
+
+
+def test_arrays_leave_memory_for_the_shelf_and_come_back_as_copies():
+    arrays = [np.array([(1, 2.5), (3, 4.5)], RECORD)[::-1], np.arange(6.0).reshape(2, 3).T, np.empty((0, 2))]
+    stored = Shelf().put({"all": [Records(array) for array in arrays]})
+    assert not any(isinstance(one.rows, np.ndarray) for one in stored.frame["all"])
+    stored.get()["all"][1].rows.fill(0)
+    for found, array in zip(stored.get()["all"], arrays, strict=True):
+        np.testing.assert_array_equal(found.rows, array, strict=True)
 
 
 def test_records_keep_their_fields():
