@@ -32,11 +32,14 @@ class RandomPeptides(NamedTuple):
 
 
 class StepScores(NamedTuple):
-    """What a step earns beside its node: always, and as its accurate masses agree within ``reach``."""
+    """What a step earns beside its node, as its accurate masses agree within ``reach``, or one is unknown.
 
-    always: int
-    agreeing: int
-    disagreeing: int
+    The scores are as narrow as the gains, which keeps `fill_graph` from widening its vectors.
+    """
+
+    unknown: np.int16
+    agreeing: np.int16
+    disagreeing: np.int16
     reach: float
 
 
@@ -61,11 +64,11 @@ def _random_peptides(masses_bytes: bytes, shares_bytes: bytes) -> RandomPeptides
 @lean
 def step_scores(empty_site: float, tolerance: float) -> StepScores:
     """Return the scores of steps, given the log-odds of a site with no ions and the tolerance in Da."""
-    by_chance = 0.1 + 2 * tolerance / CLUSTER_WIDTH
+    by_chance, site = 0.1 + 2 * tolerance / CLUSTER_WIDTH, np.rint(empty_site)
     if by_chance > 0.6:
-        return StepScores(int(np.rint(empty_site)), 0, 0, tolerance)
-    agreeing, disagreeing = np.log(0.9 / by_chance), np.log(0.1 / (1 - by_chance))
-    return StepScores(int(np.rint(empty_site)), int(np.rint(agreeing)), int(np.rint(disagreeing)), tolerance)
+        return StepScores(np.int16(site), np.int16(site), np.int16(site), tolerance)
+    agreeing, disagreeing = np.rint(np.log(0.9 / by_chance)), np.rint(np.log(0.1 / (1 - by_chance)))
+    return StepScores(np.int16(site), np.int16(site + agreeing), np.int16(site + disagreeing), tolerance)
 
 
 @lean
@@ -78,13 +81,11 @@ def nominal_mass(prefixes: Floats) -> int:
 
 
 @lean
-def _edge(before: float, after: float, defect: np.float32, scores: StepScores) -> np.int32:
+def _edge(before: float, after: float, defect: np.float32, scores: StepScores) -> np.int16:
     """Return a step's score beside its node; an end without evidence is NaN, and compares as neither."""
     error, reach = abs(after - before - defect), np.float32(scores.reach)
-    agreeing = np.int32(scores.agreeing) if error <= reach else np.int32(0)
-    return np.int32(
-        agreeing + (np.int32(scores.disagreeing) if error > reach else np.int32(0)) + np.int32(scores.always)
-    )
+    unless_apart = scores.agreeing if error <= reach else scores.unknown
+    return scores.disagreeing if error > reach else unless_apart
 
 
 @lean
@@ -95,7 +96,7 @@ def fill_graph(
     mass = nominal_mass(prefixes)
     prm.defect[0], prm.defect[mass], prm.score[mass] = 0.0, prefixes[-1] - WATER - mass, 0.0
     for position in range(mass + 1):
-        node[position] = np.int32(prm.score[position] + np.float32(0.5))
+        node[position] = np.int16(prm.score[position] + np.float32(0.5))
     for residue, step in enumerate(residues.steps):
         before, after, reached, earned = prm.defect, prm.defect[step:], node[step:], gain[residue]
         defect = residues.defects[residue]

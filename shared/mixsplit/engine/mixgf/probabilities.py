@@ -68,7 +68,7 @@ def make_scoring(parameters: Parameters, heaviest: float, most_peaks: int) -> Sc
     residues = random_peptides(parameters.residue_masses, parameters.residue_shares)
     prm = empty_prm(heaviest + MAX_PEPTIDE_LENGTH, most_peaks)
     level, prefixes = np.empty(most_peaks, np.float32), np.empty(MAX_PEPTIDE_LENGTH + 1)
-    node, gain = np.empty(len(prm.score), np.int32), np.zeros((len(residues.steps), len(prm.score)), np.int16)
+    node, gain = np.empty(len(prm.score), np.int16), np.zeros((len(residues.steps), len(prm.score)), np.int16)
     return Scoring(parameters.ion_model, parameters.accuracy, residues, prm, level, prefixes, node, gain)
 
 
