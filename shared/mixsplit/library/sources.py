@@ -7,9 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from mixsplit.errors import SettingsError
-from mixsplit.formats.libraries.registry import read_library
 from mixsplit.formats.outputs import check_outputs, right_away
-from mixsplit.library.spectral.build import Source, build_spectral_library
 from mixsplit.library.store import Library, is_library, open_library
 from mixsplit.runtime.folders import scratch_folder
 from mixsplit.runtime.guards import guarded
@@ -75,6 +73,9 @@ def _build(
         from mixsplit.library.fasta.index import build_index
 
         return build_index(fasta, output, settings, progress)
+    from mixsplit.formats.libraries.registry import read_library
+    from mixsplit.library.spectral.build import Source, build_spectral_library
+
     skips, relabel = Skips(), None
     if fasta:
         from mixsplit.library.fasta.mapping import map_library

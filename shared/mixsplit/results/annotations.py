@@ -48,10 +48,13 @@ def annotated(table: dict[str, Array], proteins: Proteins, with_coverage: bool =
     """Add the genes and descriptions of a table's ``proteins``, and perhaps the first one's coverage."""
     cells, gene, description = table["proteins"].tolist(), cache(proteins.gene), cache(proteins.description)
     accessions = {cell: [cell] if cell in proteins.records else cell.split(";") for cell in set(cells)}
+    recorded = {
+        cell: names for cell, names in accessions.items() if not proteins.records.keys().isdisjoint(names)
+    }
     added: dict[str, Array] = {}
     for name, tell in (("gene", gene), ("description", description)):
-        texts = {cell: joined(map(tell, names)) for cell, names in accessions.items()}
-        added[name] = objects([texts[cell] for cell in cells])
+        texts = {cell: joined(map(tell, names)) for cell, names in recorded.items()}
+        added[name] = objects([texts.get(cell, "") for cell in cells])
     if with_coverage:
         added["coverage"] = np.array([proteins.coverage(accessions[cell][0]) for cell in cells], np.float64)
     return table | added

@@ -92,8 +92,10 @@ class Components:
         """Further such columns, on what the run's file measured."""
         labels, spectrum = self.run.table.labels, self.run.table.spectrum[self.rows]
         scan, (purity, is_dominant) = labels.scan[spectrum], purities(self.run)
+        unnumbered, place = np.unique(spectrum[np.isnan(scan)], return_inverse=True)
+        scan[np.isnan(scan)] = scan_numbers(labels.native_ids(unnumbered))[place]
         return {
-            "scan": np.where(np.isnan(scan), scan_numbers(self.columns["spectrum_id"].tolist()), scan),
+            "scan": scan,
             "measured_mz": self._measured.mz,
             "mz_source": objects(MZ_SOURCES)[self._measured.source],
             "purity": purity[self.rows],

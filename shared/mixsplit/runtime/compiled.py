@@ -48,13 +48,18 @@ def inlined(function: F) -> F:
 def _jit(function: F, **options: object) -> F:
     # numba picks a function's cache folder as it is decorated; other users of numba keep theirs.
     theirs = numba.config.CACHE_DIR
-    folder = cache_folder("kernels") / machine_kind() / _fingerprint(function.__module__)
+    folder = _folder(function.__module__)
     numba.config.CACHE_DIR = str(folder)
     try:
         jit = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
         return cast(F, _loading_lightly(_sealed(jit(function), folder)))
     finally:
         numba.config.CACHE_DIR = theirs
+
+
+@cache
+def _folder(module_name: str) -> Path:
+    return cache_folder("kernels") / machine_kind() / _fingerprint(module_name)
 
 
 def _sealed(dispatcher: Any, folder: Path) -> Any:

@@ -66,7 +66,7 @@ def _pack_numpy(value: Any) -> Any:
     if isinstance(value, np.generic):
         return value.item()
     head = _ARRAY_HEAD.pack(code, value.ndim) + struct.pack(f"<{value.ndim}I", *value.shape)
-    return msgpack.ExtType(_ARRAY, head + value.astype(_TYPES[code], copy=False).tobytes())
+    return msgpack.ExtType(_ARRAY, head + value.astype(_TYPES[code], copy=False).ravel().data)
 
 
 def _unpack_array(extension: int, data: bytes) -> Array:

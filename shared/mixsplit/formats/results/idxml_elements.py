@@ -1,6 +1,7 @@
 """Single elements of idXML as text: named values, and identifications that were read."""
 
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 
 import numpy as np
 
@@ -27,6 +28,8 @@ _ENGINE_PARAMETERS = {
 
 def typed(value: object) -> tuple[str, str]:
     """Return the UserParam type and text of a number, text, or a tuple or list of text."""
+    if isinstance(value, str):
+        return "string", value
     if isinstance(value, tuple | list):
         items = (str(item).replace(",", r"\|") for item in value)
         return "stringList", f"[{','.join(items)}]"
@@ -44,11 +47,13 @@ def user_param(name: str, value: object, depth: int) -> str:
 
 def user_params(params: Mapping[str, tuple[str, str]], depth: int) -> str:
     """Return the lines of named values, each with its type."""
-    return "".join(
-        "\t" * depth + f'<UserParam type="{kind if kind in _TYPES else "string"}" '
-        f'name="{escape(name)}" value="{escape(text)}"/>\n'
-        for name, (kind, text) in params.items()
-    )
+    return "".join([_line(name, kind, text, depth) for name, (kind, text) in params.items()])
+
+
+@lru_cache(256)
+def _line(name: str, kind: str, text: str, depth: int) -> str:
+    known = kind if kind in _TYPES else "string"
+    return "\t" * depth + f'<UserParam type="{known}" name="{escape(name)}" value="{escape(text)}"/>\n'
 
 
 def identification_lines(

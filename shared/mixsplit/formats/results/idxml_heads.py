@@ -80,13 +80,18 @@ def protein_lines(listed: Mapping[str, Listed], proteins: Proteins) -> Iterator[
         yield user_param(f"indistinguishable_proteins_{number}", f"{q_value!r},{ids}", 3)
 
 
+def _described(accession: str, proteins: Proteins) -> dict[str, tuple[str, str]]:
+    texts = {"Description": proteins.description(accession), "gene": proteins.gene(accession)}
+    return {name: typed(text) for name, text in texts.items() if text}
+
+
 def _protein_hit(accession: str, listed: Listed, proteins: Proteins) -> str:
     """Return a protein. Any score that it had upstream is gone, since adding peptides voids it."""
-    attributes, params = listed.known or Element({}, {})
+    attributes, params = listed.known or ({}, {})
     score, coverage = proteins.q_value(accession) if proteins.groups else 0, proteins.coverage(accession)
     sequence = proteins.sequence(accession) or attributes.get("sequence", "")
-    described = {"Description": proteins.description(accession), "gene": proteins.gene(accession)}
-    params = {name: typed(text) for name, text in described.items() if text} | params
+    described = _described(accession, proteins) if accession in proteins.records else {}
+    params = described | params
     if group := proteins.groups.get(accession):
         params["protein_group"] = typed(group.members[0])
     params["target_decoy"] = typed("decoy" if listed.is_decoy else "target")

@@ -104,11 +104,15 @@ def _listed(
     run: RunIdentifications, accessions: list[list[str]], proteins: Proteins, numbers: Iterator[int]
 ) -> dict[str, Listed]:
     """Return the proteins that a run's hits name."""
-    listed: dict[str, Listed] = {}
-    pairs: set[tuple[str, str]] = set()
-    for peptide, names, is_decoy in zip(run.rows.peptide, accessions, run.rows.is_decoy, strict=True):
-        listed |= dict.fromkeys(names, Listed(bool(is_decoy)))
-        pairs.update((peptide.sequence, name) for name in names)
+    plain = Listed(is_decoy=False), Listed(is_decoy=True)
+    rows = zip(accessions, np.asarray(run.rows.is_decoy, bool).tolist(), strict=True)
+    listed = {name: plain[is_decoy] for names, is_decoy in rows for name in names}
+    pairs = {
+        (peptide.sequence, name)
+        for peptide, names in zip(run.rows.peptide, accessions, strict=True)
+        for name in names
+        if name in proteins.records
+    }
     for _, identification, source in run.kept:
         for hit in identification.hits:
             for name in hit.evidences:
@@ -120,28 +124,33 @@ def _listed(
                 pairs.update([(hit.peptide.sequence, name)] if hit.peptide else [])
     confirmed = {name for sequence, name in pairs if sequence in proteins.sequence(name)}
     return {
-        name: one._replace(id=f"PH_{next(numbers)}", is_confirmed=name in confirmed)
+        name: Listed(one.is_decoy, one.known, is_confirmed=name in confirmed, id=f"PH_{next(numbers)}")
         for name, one in listed.items()
     }
 
 
 def _evidences(rows: Rows, accessions: list[list[str]], ids: Mapping[str, str], search: Search) -> list[str]:
     """Return the end of each row's opening tag, which says where its peptide lies, and whether in one."""
+    in_one, in_several = (user_param("protein_references", text, 4) for text in ("unique", "non-unique"))
 
     @cache
     def spell(sequence: str, *names: str) -> str:
-        attributes = {"protein_refs": " ".join(ids[name] for name in names)}
-        if any(places := [search.proteins.place(sequence, name) for name in names]):
-            starts, ends, before, after = (
-                " ".join(map(str, values))
-                for values in zip(*(one or _NOWHERE for one in places), strict=True)
-            )
-            flanks = {"aa_before": before.replace(TERMINUS, "["), "aa_after": after.replace(TERMINUS, "]")}
-            attributes = flanks | {"start": starts, "end": ends} | attributes
-        opening = "".join(f' {name}="{text}"' for name, text in attributes.items())
-        return f"{opening}>\n{user_param('protein_references', 'non-unique' if names[1:] else 'unique', 4)}"
+        places = _places(sequence, names, search.proteins) if search.proteins.records else ""
+        references = " ".join(map(ids.__getitem__, names))
+        return f'{places} protein_refs="{references}">\n{in_several if names[1:] else in_one}'
 
     return [spell(peptide.sequence, *names) for peptide, names in zip(rows.peptide, accessions, strict=True)]
+
+
+def _places(sequence: str, accessions: Sequence[str], proteins: Proteins) -> str:
+    """Return the attributes that place a peptide in its proteins, if any of them is known to hold it."""
+    if not any(places := [proteins.place(sequence, name) for name in accessions]):
+        return ""
+    starts, ends, before, after = (
+        " ".join(map(str, values)) for values in zip(*(one or _NOWHERE for one in places), strict=True)
+    )
+    before, after = before.replace(TERMINUS, "["), after.replace(TERMINUS, "]")
+    return f' aa_before="{before}" aa_after="{after}" start="{starts}" end="{ends}"'
 
 
 def _identifications(rows: Rows, evidences: list[str], search: Search, origin: str) -> Iterator[memoryview]:
@@ -150,7 +159,8 @@ def _identifications(rows: Rows, evidences: list[str], search: Search, origin: s
     for start in range(0, len(evidences), _ROWS_AT_ONCE):
         some = list(range(start, min(start + _ROWS_AT_ONCE, len(evidences))))
         hits = _hit_fields(rows, some, pick(evidences, some))
-        params = [_param(name, values[some], search.features) for name, values in columns.items()]
+        ours = slice(start, start + _ROWS_AT_ONCE)
+        params = [_param(name, values[ours], search.features) for name, values in columns.items()]
         yield spell_rows([*hits, *params, Field(np.full(len(some), np.nan), missing=ending)])
 
 
@@ -167,7 +177,7 @@ def _hit_fields(rows: Rows, chosen: list[int], evidences: list[str]) -> list[Fie
         Field(time, ' RT="', '"', decimals=6),
         text_field(pick(rows.spectrum_reference, chosen), escape, ' spectrum_reference="', '">\n'),
         text_field(pick(rows.score, chosen), _score, '\t\t\t<PeptideHit score="', '"'),
-        text_field(pick(rows.peptide, chosen), lambda one: escape(openms_sequence(one)), ' sequence="', '"'),
+        text_field(list(map(openms_sequence, pick(rows.peptide, chosen))), escape, ' sequence="', '"'),
         Field(charge, ' charge="', '"', decimals=0),
         text_field(evidences, str),
         text_field(pick(rows.is_decoy, chosen), lambda is_decoy: labels[bool(is_decoy)]),

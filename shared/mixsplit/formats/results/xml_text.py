@@ -21,4 +21,5 @@ def legal(text: str) -> str:
 
 def escape(text: str) -> str:
     """Return text for use between tags or double quotes."""
-    return legal(text).translate(_REFERENCES) if _NEEDS_CARE.search(text) else text
+    is_plain = text.isalnum() or not _NEEDS_CARE.search(text)
+    return text if is_plain else legal(text).translate(_REFERENCES)
