@@ -16,9 +16,6 @@ from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.entries import Entries
 from mixsplit.library.store import Library
 from mixsplit.run.calibration import Calibration, calibrate
-from mixsplit.run.dia.passes import Passes
-from mixsplit.run.dia.search import first_tracing, search_dia
-from mixsplit.run.dia.tiles import Scheme
 from mixsplit.run.dispatch import Job, run_job
 from mixsplit.run.loading import Run
 from mixsplit.run.probing import COARSE_PROBE, Bundle, FirstPass, accuracy_of
@@ -60,6 +57,10 @@ class Searcher:
 
     def _dia(self, run: Run, upstream: Sequence[UpstreamPeptide]) -> tuple[RunTable, RunPeaks]:
         """Follow precursors over time or, where that cannot be done, fit all that each spectrum holds."""
+        from mixsplit.run.dia.passes import Passes
+        from mixsplit.run.dia.search import first_tracing, search_dia
+        from mixsplit.run.dia.tiles import Scheme
+
         scheme = None if upstream else Scheme.of(run, parse_window(self.settings.window))
         if scheme:
             tracing = first_tracing(run, scheme, self.library.manifest, self.alphabet)

@@ -33,7 +33,7 @@ ALIKE_FRAGMENTS, ALIKE_PRECURSORS = 1.5, 3.0
 _FEWEST_TO_DIFFER = 3
 """With fewer matches, an analyser cannot show that it is unlike the others."""
 _MOST_LEARNED_FROM = 3000
-_ROWS_AT_ONCE = 10_000
+_ROWS_AT_ONCE = 250
 
 
 @dataclass(frozen=True)
@@ -244,8 +244,9 @@ def take_off(spectra: Spectra, analyser: Ints, shifts: list[Shift]) -> None:
     for start in range(0, len(spectra), _ROWS_AT_ONCE):
         part = spectra.slice(start, min(start + _ROWS_AT_ONCE, len(spectra)))
         ours = analyser[start : start + _ROWS_AT_ONCE]
-        of_peak, mz = np.repeat(ours, np.diff(part.peak_offsets)), part.mz.astype(np.float64)
-        part.mz[:] = np.maximum(mz - (da[of_peak] + ppm[of_peak] * 1e-6 * mz), 1e-3)
+        peaks, mz = np.diff(part.peak_offsets), part.mz
+        error = np.repeat(da[ours], peaks) + np.repeat(ppm[ours] * 1e-6, peaks) * mz
+        mz[:] = np.maximum(mz - error, 1e-3)
         factor = 1 - precursor_ppm[ours] * 1e-6
         part.precursor_mz[:] *= factor
         part.survey_mz[:] = part.survey_mz * np.repeat(factor, np.diff(part.survey_offsets))
