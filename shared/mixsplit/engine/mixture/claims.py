@@ -9,7 +9,7 @@ from mixsplit.chemistry.peptide import ISOTOPE_STEP, PROTON, WATER
 from mixsplit.engine.mixture.evidence import Candidate
 from mixsplit.runtime.arrays import Array, Floats
 from mixsplit.runtime.compiled import as_int, inlined, lean
-from mixsplit.spectra.queries import Queries, find_peak, may_match
+from mixsplit.spectra.queries import NO_PEAK, Queries, find_peak, may_match
 
 _EXCESS = 2.5
 """A peak this many nats above its library peak's expected level mostly belongs to something else."""
@@ -28,16 +28,21 @@ class Claimant(NamedTuple):
 @lean
 def _take(query: Queries, mz: float, charge: int, likely: float, ceiling: float, claimant: Claimant) -> None:
     """Take the peak at ``mz`` and its isotopes, if this ion is a likelier cause than chance."""
+    lighter = NO_PEAK
     for isotope in range(3):
         peak = find_peak(query, mz + isotope * ISOTOPE_STEP / charge)
-        if peak < 0 or query.level[peak] > ceiling:
+        if peak < 0:
+            return
+        if isotope:
+            likely, ceiling = 0.5, query.level[lighter] + np.log(query.mz[lighter] * charge / 900)
+        if query.level[peak] > ceiling:
             return
         # Crowding also counts this ion's own commonness, which is no reason to doubt it.
         if min(query.crowding[peak], 1.0) * (query.high[peak] - query.low[peak]) > likely:
             return
         if claimant.owners[peak] == 0:
             claimant.owners[peak] = claimant.number
-        likely, ceiling = 0.5, query.level[peak] + np.log(query.mz[peak] * charge / 900)
+        lighter = peak
 
 
 @inlined

@@ -158,17 +158,17 @@ def _lift(scale: float, floor: float, spread: float) -> float:
 
 
 @lean
-def _log_likelihood(
+def _likelihood(
     terms: Array, scale: float, floor: float, spread: float, is_relative: bool
 ) -> tuple[float, float]:
-    """Return the log-likelihood ratio against chance at one scale, and the part of it that is against."""
+    """Return the likelihood ratio against chance at one scale, and the product of its factors below 1."""
     lift = _lift(scale, floor, spread)
     likelihood = against = 1.0
     for term in terms:
         factor = _factor(term, scale, lift, spread, is_relative)
         likelihood *= factor
         against *= min(factor, 1.0)
-    return np.log(likelihood), -np.log(against)
+    return likelihood, against
 
 
 @lean
@@ -181,14 +181,15 @@ def weigh(query: Queries, residual: Residual, floor: float, candidate: Candidate
     (count, guess), spread = _gather_terms(query, residual, candidate), candidate.spread
     if np.isnan(guess):
         return -np.inf, 0.0, 0.0, 0.0
-    terms, best, best_against, best_scale = residual.terms[:count], -np.inf, 0.0, guess
+    terms, best, best_against, best_scale = residual.terms[:count], 0.0, 1.0, guess
     for step in _SCALE_STEPS:
-        evidence, against = _log_likelihood(terms, guess + step, floor, spread, as_bool(False))
-        if evidence < best:
+        likelihood, against = _likelihood(terms, guess + step, floor, spread, as_bool(False))
+        if likelihood < best:
             break
-        best, best_against, best_scale = evidence, against, guess + step
-    relative, _ = _log_likelihood(terms, guess + _SCALE_STEPS[1] / 2, floor, spread, as_bool(True))
-    return best, best_against, best_scale, best - relative
+        best, best_against, best_scale = likelihood, against, guess + step
+    relative, _ = _likelihood(terms, guess + _SCALE_STEPS[1] / 2, floor, spread, as_bool(True))
+    evidence = np.log(best)
+    return evidence, -np.log(best_against), best_scale, evidence - np.log(relative)
 
 
 @lean

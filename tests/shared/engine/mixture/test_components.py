@@ -90,7 +90,7 @@ def test_the_likelihood_equals_its_plain_formula(seed):
     seen = terms["detected"] * stats.logistic.cdf(1.6 * (expected + scale - floor) / spread)
     shape = stats.t.pdf((terms["ratio"] - scale) / spread, 3) / stats.t.pdf(0, 3)
     logs = np.log(1 - seen + terms["detected"] * terms["odds"] * shape)
-    found = evidence._log_likelihood(terms, scale, floor, spread, False)
+    found = np.log(evidence._likelihood(terms, scale, floor, spread, False)) * (1, -1)
     assert found == pytest.approx((logs.sum(), -logs.clip(max=0).sum()))
 
 
