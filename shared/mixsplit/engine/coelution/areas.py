@@ -36,10 +36,24 @@ class _Joint(NamedTuple):
     expected: Floats32
 
 
-def fit_areas(scans: Scans, model: Array, peaks: Array, fits: Fits, wanted: Bools) -> None:
-    """Fill in the area and bounds of the ``wanted`` peaks. All peaks have had their turns."""
-    joint = _Joint(peak_odds(peaks) > CLAIMS_ABOVE, np.zeros(len(scans.fragments.mz), np.float32))
+def fit_areas(scans: Scans, model: Array, peaks: Array, fits: Fits, wanted: Bools, keys: Array) -> None:
+    """Fill in the area and bounds of the ``wanted`` peaks. All peaks have had their turns.
+
+    The peaks of one precursor have one of the ``keys``.
+    """
+    is_there = (peak_odds(peaks) > CLAIMS_ABOVE) & ~_are_repeats(peaks, keys, float(model["sigma"][0]))
+    joint = _Joint(is_there, np.zeros(len(scans.fragments.mz), np.float32))
     _fit_all(scans, model, peaks, fits, wanted & (fits.size > 0), joint, empty_room())
+
+
+def _are_repeats(peaks: Array, keys: Array, sigma: float) -> Bools:
+    """Mark the peaks that are their precursor's best one found again. Its MS1 trace can keep them alive."""
+    order = np.argsort(-peak_odds(peaks), kind="stable")
+    _, first, precursor = np.unique(keys[order], return_index=True, return_inverse=True)
+    best = np.empty_like(order)
+    best[order] = order[first[precursor]]
+    is_near = np.abs(peaks["apex"] - peaks["apex"][best]) < REACH * sigma
+    return np.asarray(is_near & (best != np.arange(len(peaks))))
 
 
 @lean

@@ -14,6 +14,7 @@ from mixsplit.engine.tasks import Batch, split_spectra
 from mixsplit.library.entries import Entries
 from mixsplit.run.dia.messages import Work
 from mixsplit.run.dia.nominating import nominate_task
+from mixsplit.run.table import entry_keys
 from mixsplit.runtime.arrays import Array, Ints
 from mixsplit.runtime.messages import Message
 from mixsplit.runtime.values import to_bytes
@@ -43,7 +44,8 @@ def settle_task(message: Message) -> Message:
     is_kept = work.stretch.is_own & (peak_odds(peaks) > work.stretch.tracing.hopeless)
     rows, components = np.flatnonzero(is_kept), [np.empty(0, COMPONENT)]
     if is_last:
-        fit_areas(scans, model, peaks, fits, is_kept)
+        keys = entry_keys(work.stretch.nominees.entries)[peaks["entry"]]
+        fit_areas(scans, model, peaks, fits, is_kept, keys)
         for first in range(0, len(rows), _DESCRIBED_AT_ONCE):
             some = rows[first : first + _DESCRIBED_AT_ONCE]
             components.append(_at_apex(work, apex_spectra(scans, model, peaks, fits, some), peaks[some]))

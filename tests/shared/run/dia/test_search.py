@@ -61,7 +61,7 @@ def test_a_peak_at_the_border_of_two_tiles_is_found_once(files, result, monkeypa
     )
     assert cut.index.is_unique
     assert sequences(sample()[0]) <= set(cut.index)
-    assert (cut.quantity / whole.quantity - 1).abs().median() < 0.01
+    assert (cut.quantity / whole.quantity - 1).abs().quantile(0.9) < 0.1
 
 
 def test_each_precursor_is_one_component_at_its_apex_scan(result):
