@@ -15,6 +15,7 @@ from mixsplit_services import WorkerPool
 from tests.shared.network.sample import write_sample
 
 RELEASED = json.loads(Path(__file__).with_name("released_names.json").read_text())
+TABLES = ("components", "precursors", "peptides", "proteins")
 
 
 def arguments(function):
@@ -56,7 +57,7 @@ def columns(folder):
     search = mixsplit.search(run, fasta=fasta, threads=1)
     network = mixsplit.spectral_network(run, fasta=fasta, threads=1)
     return {
-        **{f"search {table}": header(search, table) for table in ("components", "peptides", "proteins")},
+        **{f"search {table}": header(search, table) for table in TABLES},
         **{
             f"network {table}": header(network, table)
             for table in ("clusters", "pairs", "tags", "sequences", "shifts")
