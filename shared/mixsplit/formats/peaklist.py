@@ -67,14 +67,14 @@ def not_a_peak(path: StrPath, block: Block, offset: int) -> InputError:
     return InputError(path, cause, block.place(offset))
 
 
+@np.errstate(invalid="ignore")  # a signalling NaN warns when it is widened
 def clean_peaks(mz: Array, intensity: Array, path: StrPath, place: str) -> Peaks:
     """Drop points that are zero, negative or not finite, and sort the rest. Refuse those past a limit."""
     if len(mz) != len(intensity):
         raise InputError(path, f"has {len(mz):,} m/z values but {len(intensity):,} intensities", place)
     if len(mz) > limits.MAX_PEAKS:
         raise InputError(path, f"has more than the limit of {limits.MAX_PEAKS:,} peaks", place)
-    with np.errstate(invalid="ignore"):  # a signalling NaN warns when it is widened
-        mz, intensity = np.array(mz, np.float64), np.array(intensity, np.float64)
+    mz, intensity = np.array(mz, np.float64), np.array(intensity, np.float64)
     if _are_clean(mz, intensity, limits.MAX_MZ, limits.MAX_INTENSITY):
         return Peaks(mz, intensity)
     usable = (mz > 0) & (intensity > 0) & np.isfinite(mz) & np.isfinite(intensity)

@@ -175,9 +175,10 @@ def read_blocks(path: StrPath, keyword: str) -> Iterator[Block]:
 def parse_number(word: str) -> float | None:
     """Return the finite number that a word spells, with a decimal point or comma, or else None."""
     try:
-        value = float(word.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+        value = float(word)
     except ValueError:
-        return None
+        plain = word.replace(",", ".").replace("\N{MINUS SIGN}", "-")
+        return None if plain == word else parse_number(plain)
     return value if abs(value) < _LARGEST_NUMBER and "_" not in word else None
 
 
@@ -208,6 +209,7 @@ def _wide_encoding(head: bytes) -> str | None:
 
 
 def _tidy(text: str) -> str:
+    text = text.removeprefix("\ufeff")  # often all that keeps a piece from being ASCII
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text if text.isascii() else _NOT_TEXT.sub(lambda found: found[0].translate(_REPAIRS), text)

@@ -44,7 +44,7 @@ def scan_analyser(scan_filter: str, configured: str = "") -> str:
 
 def filter_voltage(scan_filter: str) -> float | None:
     """Return the FAIMS compensation voltage in a Thermo filter."""
-    found = _FILTER_VOLTAGE.search(scan_filter)
+    found = "=" in scan_filter and _FILTER_VOLTAGE.search(scan_filter)
     return float(found[1]) if found else None
 
 

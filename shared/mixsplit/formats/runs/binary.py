@@ -8,6 +8,7 @@ import zlib
 from typing import Literal
 
 import numpy as np
+import pybase64
 
 from mixsplit.chemistry import limits
 from mixsplit.runtime.arrays import Array, Floats, Ints
@@ -23,7 +24,7 @@ _ZSTD_PIECE = 1024
 def unpack(text: str, compression: Compression) -> bytes:
     """Undo base64, and then the compression."""
     try:
-        data = binascii.a2b_base64(text)
+        data = _undo_base64(text)
     except ValueError as error:
         raise ValueError("is not valid base64") from error
     most = _MAX_BYTES_PER_PEAK * limits.MAX_PEAKS
@@ -32,6 +33,13 @@ def unpack(text: str, compression: Compression) -> bytes:
     if len(data) > most:
         raise ValueError(f"has more than the limit of {limits.MAX_PEAKS:,} peaks")
     return data
+
+
+def _undo_base64(text: str) -> bytes:
+    try:
+        return pybase64.b64decode(text, validate=True)
+    except ValueError:
+        return binascii.a2b_base64(text)  # far slower, but passes over blanks and line ends
 
 
 def _undo_zlib(data: bytes, most: int) -> bytes:
@@ -61,9 +69,10 @@ def _undo_zstd(data: bytes, most: int) -> bytes:
 
 def plain(data: bytes, dtype: str) -> Array:
     """Read numbers of one NumPy type."""
-    if len(data) % np.dtype(dtype).itemsize:
-        raise ValueError("ends within a number")
-    return np.frombuffer(data, dtype)
+    try:
+        return np.frombuffer(data, dtype)
+    except ValueError as error:
+        raise ValueError("ends within a number") from error
 
 
 def shuffled(data: bytes, dtype: str) -> Array:

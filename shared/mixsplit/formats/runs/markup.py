@@ -14,7 +14,7 @@ from mixsplit.formats.text import read_text
 from mixsplit.runtime.paths import StrPath
 
 Element: TypeAlias = Any
-_DECLARATION = re.compile(r"\A\s*<\?xml\s[^>]*>")
+_DECLARATION = re.compile(r"\s*<\?xml\s[^>]*>")
 _MAX_DEPTH = 100
 _MAX_ELEMENTS = 200_000
 """In one record, where a spectrum has under a hundred."""
@@ -35,13 +35,20 @@ def read_records(
 
     A record within a record is yielded too. ``pieces`` may stand for the file's text.
     """
-    pieces = _with_short_tags(path, read_text(path) if pieces is None else pieces)
-    head, root = _prolog(path, pieces)
-    stream = _Stream(path, tags, root)
-    for piece in chain(head, pieces):
+    stream, pieces = start_stream(path, tags, pieces)
+    for piece in pieces:
         yield from stream.feed(piece)
         stream.forget()
     stream.close()
+
+
+def start_stream(
+    path: StrPath, tags: Collection[str], pieces: Iterable[str] | None
+) -> tuple["Stream", Iterator[str]]:
+    """Check what precedes the root, and return a parser with all the text that it is to be fed."""
+    pieces = _with_short_tags(path, read_text(path) if pieces is None else pieces)
+    head, root = _prolog(path, pieces)
+    return Stream(path, tags, root), chain(head, pieces)
 
 
 def _with_short_tags(path: StrPath, pieces: Iterable[str]) -> Iterator[str]:
@@ -56,7 +63,8 @@ def _with_short_tags(path: StrPath, pieces: Iterable[str]) -> Iterator[str]:
                 f"a tag is longer than the limit of {limits.MAX_LINE_LENGTH:,} characters"
             )
         # The text is decoded already, and editors leave blanks above the declaration.
-        yield piece if number else _DECLARATION.sub(lambda found: "\n" * found[0].count("\n"), piece, count=1)
+        found = None if number else _DECLARATION.match(piece)
+        yield "\n" * found[0].count("\n") + piece[found.end() :] if found else piece
 
 
 def _prolog(path: StrPath, pieces: Iterator[str]) -> tuple[list[str], str]:
@@ -88,7 +96,7 @@ def _prolog(path: StrPath, pieces: Iterator[str]) -> tuple[list[str], str]:
     raise Place(path, parser.CurrentLineNumber).error(_TRUNCATED)
 
 
-class _Stream:
+class Stream:
     """A parser, with the records that have begun and are not yet handed on."""
 
     def __init__(self, path: StrPath, tags: Collection[str], root: str) -> None:
@@ -108,6 +116,11 @@ class _Stream:
         self.records: list[Element] = []
         self.held = 0
         self.has_ended = False
+
+    @property
+    def is_between_records(self) -> bool:
+        """Whether the root is open, and no record is."""
+        return not (self.records or self.has_ended)
 
     def feed(self, piece: str) -> list[tuple[Place, Element]]:
         """Parse some more text, and return the records that it completes."""

@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Iterator
 
 from mixsplit.formats.runs.acquisition import analyser_named
-from mixsplit.formats.runs.markup import Element, local_name, read_records
+from mixsplit.formats.runs.markup import Element, local_name
 from mixsplit.formats.runs.mzml_spectrum import Groups, SpectrumElement
+from mixsplit.formats.runs.repeats import read_repeating
 from mixsplit.formats.runs.scan import Scan
 from mixsplit.formats.text import parse_number
 from mixsplit.runtime.paths import StrPath
@@ -16,12 +17,20 @@ def read_mzml(path: StrPath) -> Iterator[Scan]:
 
 
 def spectrum_elements(path: StrPath, pieces: Iterable[str] | None = None) -> Iterator[SpectrumElement]:
-    """Yield every spectrum before anything in it is decoded. ``pieces`` may stand for the file's text."""
+    """Yield every spectrum before anything in it is decoded. Each holds only until the next is asked for.
+
+    ``pieces`` may stand for the file's text.
+    """
+    walked: dict[Element, SpectrumElement] = {}
     groups: Groups = {}
     analysers: dict[str | None, str] = {}
     tags = {"spectrum", "referenceableParamGroup", "instrumentConfiguration"}
-    for place, element in read_records(path, tags, pieces):
-        if (tag := local_name(element)) == "spectrum":
+    for place, element, repeat in read_repeating(path, tags, pieces):
+        if repeat:
+            if element not in walked:
+                walked[element] = SpectrumElement(element, groups, analysers, place)
+            yield walked[element].repeated(place, repeat)
+        elif (tag := local_name(element)) == "spectrum":
             if None not in analysers:
                 run = next(element.iterancestors("{*}run"), element)
                 analysers[None] = analysers.get(run.get("defaultInstrumentConfigurationRef"), "")
@@ -30,6 +39,7 @@ def spectrum_elements(path: StrPath, pieces: Iterable[str] | None = None) -> Ite
             analysers[element.get("id", "")] = _last_analyser(element, groups)
         else:
             groups[element.get("id")] = {term.get("accession"): term for term in element.iter("{*}cvParam")}
+            walked.clear()
 
 
 def _last_analyser(configuration: Element, groups: Groups) -> str:

@@ -1,6 +1,7 @@
 """The PSI-MS terms that say how an mzML array is encoded. An array with any other term is refused."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 from mixsplit.formats.runs import binary
@@ -31,6 +32,7 @@ class _Encoding(NamedTuple):
     compression: binary.Compression = "none"
     numpress: Callable[[bytes], Array] | None = None
     is_shuffled: bool = False
+    dtype: str | None = None
 
 
 _ENCODINGS = {
@@ -52,22 +54,30 @@ _ENCODINGS = {
 
 
 def decode(text: str, params: Params) -> Array:
-    """Return an array's values. Numpress and a compression may be stated as one term or as two."""
-    dtype, numpress, is_shuffled = None, None, False
-    compression: binary.Compression = "none"
-    for accession, param in params.items():
-        if accession in _NUMBER_TYPES:
-            dtype = _NUMBER_TYPES[accession]
-        elif accession in _ENCODINGS:
-            encoding = _ENCODINGS[accession]
-            compression = compression if encoding.compression == "none" else encoding.compression
-            numpress, is_shuffled = numpress or encoding.numpress, is_shuffled or encoding.is_shuffled
-        elif accession not in _DESCRIPTIONS and not (accession or "").startswith("UO:"):
-            term = quote(f"{accession} {param.get('name', '')}")
-            raise ValueError(f"uses {term}, which MixSplit cannot decode; convert the run again with zlib")
+    """Return an array's values."""
+    try:
+        compression, numpress, is_shuffled, dtype = _encoding(*params)
+    except KeyError as error:
+        term = quote(f"{error.args[0]} {params[error.args[0]].get('name', '')}")
+        cause = f"uses {term}, which MixSplit cannot decode; convert the run again with zlib"
+        raise ValueError(cause) from error
     data = binary.unpack(text, compression)
     if numpress:
         return numpress(data)
     if dtype is None and data:
         raise ValueError("does not say whether its numbers have 32 or 64 bits")
     return (binary.shuffled if is_shuffled else binary.plain)(data, dtype or "<f8")
+
+
+@lru_cache(64)
+def _encoding(*accessions: str | None) -> _Encoding:
+    """Join what terms say, or raise KeyError. Numpress and a compression may be one term or two."""
+    compression, numpress, is_shuffled, dtype = _Encoding()
+    for accession in accessions:
+        if accession in _NUMBER_TYPES:
+            dtype = _NUMBER_TYPES[accession]
+        elif accession not in _DESCRIPTIONS and not (accession or "").startswith("UO:"):
+            stated = _ENCODINGS[accession or ""]
+            compression = compression if stated.compression == "none" else stated.compression
+            numpress, is_shuffled = numpress or stated.numpress, is_shuffled or stated.is_shuffled
+    return _Encoding(compression, numpress, is_shuffled, dtype)

@@ -123,7 +123,8 @@ def _usable_scans(path: StrPath, form: RunFormat, skips: Skips, without_precurso
         spectra = per_window(scan.spectrum, scan.further_ions, notes)
         for note in notes:
             skips.note(note, path, f"line {scan.line}")
-        yield from (scan._replace(spectrum=spectrum) for spectrum in spectra)
+        for spectrum in spectra:
+            yield scan if spectrum is scan.spectrum else scan._replace(spectrum=spectrum)
     if not found:
         only = f" (found only: {'; '.join(unusable)})" if unusable else ""
         raise EmptyInputError(path, f"holds no usable MS2 spectrum{only}")

@@ -15,6 +15,7 @@ from mixsplit.spectra.spectrum import Spectrum
 _NO_VALUE = {"", "nan", "-nan", "na", "n/a", "none", "null", "unknown", "?"}
 _DURATION = re.compile(r"P(?=.*\d)(?:([^DT]++)D)?T?(?:([^HMS]++)H)?(?:([^MS]++)M)?(?:([^S]++)S)?", re.I)
 _SECONDS_IN = (86400, 3600, 60, 1)
+_EXACT_DIGITS = 16
 
 
 class Scan(NamedTuple):
@@ -75,6 +76,8 @@ class Place(NamedTuple):
 
     def integer(self, word: str | None, name: str) -> int | None:
         """Like `number`, for a whole one."""
+        if word and len(word) < _EXACT_DIGITS and word.isdecimal():
+            return int(word)
         value = self.number(word, name)
         if value is not None and not value.is_integer():
             raise self.error(f"the {name} {value:g} is not a whole number")

@@ -75,6 +75,8 @@ def per_window(spectrum: Spectrum, further: Sequence[Ion], notes: list[str]) -> 
     Ions apart get a spectrum each, so that the m/z between them is not searched.
     """
     stated = [Ion(spectrum.precursor_mz, spectrum.charges, spectrum.isolation), *further]
+    if not further and not _is_outside(stated[0]) and not _is_far(stated[0]):
+        return [spectrum]
     ions = list(dict.fromkeys(_untangled(stated, notes)))
     if not ions or ions == stated[:1]:
         return [spectrum]

@@ -9,8 +9,9 @@ import json
 import tempfile
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
-from dataclasses import fields, replace
+from dataclasses import fields
 from itertools import chain
+from operator import attrgetter
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,9 @@ from mixsplit.spectra.spectrum import Peaks, Spectrum
 
 SURVEY_MARGIN = 4.0
 """In m/z, on each side of the isolation window."""
-_FACTS = [field.name for field in fields(Spectrum) if field.name not in ("peaks", "survey")]
+_FIELDS = [field.name for field in fields(Spectrum)]
+_FACTS = [name for name in _FIELDS if name not in ("peaks", "survey")]
+_VALUES_OF, _SURVEY_FIELD = attrgetter(*_FIELDS), _FIELDS.index("survey")
 _SPOOL_MEMORY, _SPECTRUM_BYTES = 32 * 2**20, 1024
 _NEIGHBOURS = 16
 """How many MS1 scans on each side are tried for one that saw the precursor."""
@@ -53,10 +56,17 @@ def with_surveys(scans: Iterable[Scan]) -> Iterator[Spectrum]:
             surveys.sort()
             ms2.seek(0)
             for spectrum in chain(held, _unspool(ms2)):
-                yield replace(spectrum, survey=surveys.around(spectrum))
+                yield _with_survey(spectrum, surveys.around(spectrum))
     except OSError as error:
         cause = f"cannot hold a run while it is read ({error.strerror}); set TMPDIR to a folder with room"
         raise OutputError(tempfile.tempdir or "the temporary folder", cause) from error
+
+
+def _with_survey(spectrum: Spectrum, survey: Peaks | None) -> Spectrum:
+    """Like `dataclasses.replace`, in half the time."""
+    values = list(_VALUES_OF(spectrum))
+    values[_SURVEY_FIELD] = survey
+    return Spectrum(*values)
 
 
 class _Surveys:
