@@ -4,6 +4,7 @@ Each worker has a folder with only its own shards, and the client has only the m
 """
 
 import signal
+import time
 from contextlib import suppress
 
 import psutil
@@ -76,20 +77,20 @@ class Site:
     def stall(self, output, window):
         """Start a search that cannot end, and return it with the stopped process that holds a batch of it."""
         (process,) = psutil.Process(self.workers["high"].pid).children()
-        process.suspend()
         client = self.start_search(output, window)
 
         def held():
             assert client.running, client.output
             return self.cluster.card(self.workers["high"]).tickets
 
-        if wait_for(held, "a task to be held")[0].endswith(".1"):  # the reading of the run, which must end
-            client.signal(signal.SIGSTOP)
-            process.resume()
-            wait_for(lambda: not held(), "the run to be read")
-            process.suspend()
-            client.signal(signal.SIGCONT)
-        wait_for(lambda: held() and self.journal(), "one batch to be finished and another to be held")
+        # Any worker may read the run, so none is stopped before that. Calibration's batches come next.
+        wait_for(self.journal, "one batch to be finished")
+        client.signal(signal.SIGSTOP)
+        wait_for(lambda: not held(), "the worker to be idle")
+        time.sleep(0.5)  # for the process to tell its worker so, which then takes another batch
+        process.suspend()
+        client.signal(signal.SIGCONT)
+        wait_for(lambda: held() and self.journal(), "another batch to be held")
         return client, process
 
 
