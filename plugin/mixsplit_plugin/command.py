@@ -215,3 +215,4 @@ def _tune_interpreter() -> None:
     gc.set_threshold(200_000, 50, 100)
     atexit.register(gc.freeze)  # Skipping the last collection exits sooner.
     sys.setswitchinterval(1e-5)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Matrices here are small, and idle threads spin.
