@@ -24,11 +24,11 @@ from mixsplit.library.alphabet import Alphabet
 from mixsplit.library.entries import Entries
 from mixsplit.run.table import RunTable
 from mixsplit.runtime.arrays import Array, Bools, Floats, Ints
+from mixsplit.runtime.listing import first_few
 from mixsplit.runtime.shelf import Shelved
 from mixsplit.settings import SearchSettings
 
 SAMPLE_SPECTRA = 30_000
-_NAMED_RUNS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,6 +180,5 @@ def _sentences(subject: str, remarks: Sequence[str], names: Sequence[str]) -> It
     """Yield each distinct remark once; if it does not hold for all runs, name some of its own."""
     for remark in filter(None, dict.fromkeys(remarks)):
         ours = [name for name, own in zip(names, remarks, strict=True) if own == remark]
-        more = f" and {len(ours) - _NAMED_RUNS} more" if len(ours) > _NAMED_RUNS else ""
-        where = f" in {', '.join(ours[:_NAMED_RUNS])}{more}" if len(ours) < len(names) else ""
+        where = f" in {first_few(ours)}" if len(ours) < len(names) else ""
         yield f"{subject}{where} is {remark}."

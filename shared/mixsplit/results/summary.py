@@ -11,6 +11,7 @@ from mixsplit.results.census import FIRST, LATER, Census
 from mixsplit.results.disagreements import disagreement_lines, window_line
 from mixsplit.run.calibration import Calibration
 from mixsplit.run.probing import FEWEST_MATCHES
+from mixsplit.runtime.listing import first_few
 from mixsplit.settings import SearchSettings, parse_tolerance
 
 _KINDS = {FIRST: "first", LATER: "later"}
@@ -108,7 +109,7 @@ def _calibration_lines(census: Census) -> Iterator[str]:
             kinds.setdefault((analyser.is_sharp, one.suggested is None), []).append((name, one))
     for members in kinds.values():
         names, calibrations = [name for name, _ in members], [one for _, one in members]
-        whose = f" for {', '.join(names[:3])}" + (f" and {len(names) - 3} more" if len(names) > 3 else "")
+        whose = f" for {first_few(names)}"
         yield _calibration_line(calibrations, whose if len(kinds) > 1 else "", census.experiment.settings)
 
 

@@ -17,10 +17,9 @@ from mixsplit.experiment.quantities.requests import Plan, Request
 from mixsplit.experiment.quantities.summing import filled_sums, max_lfq
 from mixsplit.experiment.quantities.transfers import Candidates, TransferErrors
 from mixsplit.runtime.arrays import Bools, Floats, Floats32, Ints
+from mixsplit.runtime.listing import first_few
 from mixsplit.runtime.shelf import Shelf, Shelved
 from mixsplit.runtime.tables import Table, column
-
-_NAMED = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,13 +96,7 @@ class Quantities:
         names: dict[str, list[str]] = {}
         for name, run in zip(self.experiment.names, self.runs, strict=True):
             names.setdefault(run.lack, []).append(name)
-        return [
-            f"No quantities for {', '.join(ours[:_NAMED])}"
-            + (f" and {len(ours) - _NAMED} more" if len(ours) > _NAMED else "")
-            + f": {lack}."
-            for lack, ours in names.items()
-            if lack
-        ]
+        return [f"No quantities for {first_few(ours)}: {lack}." for lack, ours in names.items() if lack]
 
 
 def quantify(experiment: Experiment) -> Quantities:
