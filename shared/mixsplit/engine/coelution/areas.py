@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mixsplit.confidence.fdr import best_of_groups
 from mixsplit.engine.coelution.competition import CLAIMS_ABOVE, Fits, recall
 from mixsplit.engine.coelution.model import UNLISTED, UNSEEN
 from mixsplit.engine.coelution.peaks import peak_odds
@@ -48,10 +49,8 @@ def fit_areas(scans: Scans, model: Array, peaks: Array, fits: Fits, wanted: Bool
 
 def _are_repeats(peaks: Array, keys: Array, sigma: float) -> Bools:
     """Mark the peaks that are their precursor's best one found again. Its MS1 trace can keep them alive."""
-    order = np.argsort(-peak_odds(peaks), kind="stable")
-    _, first, precursor = np.unique(keys[order], return_index=True, return_inverse=True)
-    best = np.empty_like(order)
-    best[order] = order[first[precursor]]
+    leaders, precursor = best_of_groups(peak_odds(peaks), keys)
+    best = leaders[precursor]
     is_near = np.abs(peaks["apex"] - peaks["apex"][best]) < REACH * sigma
     return np.asarray(is_near & (best != np.arange(len(peaks))))
 

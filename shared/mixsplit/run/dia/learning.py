@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from mixsplit.confidence.fdr import best_of_groups
 from mixsplit.engine.coelution.learning import learn_model
 from mixsplit.engine.coelution.peaks import peak_odds
 from mixsplit.engine.mixgf.learning import learn_ion_model
@@ -113,8 +114,7 @@ class Learner:
 
 def best_peaks(nominees: Nominees, keys: Array) -> Ints:
     """Return the best peak of each precursor, in their own order; ``keys`` tells the entries apart."""
-    order = np.argsort(-peak_odds(nominees.peaks), kind="stable")
-    return np.sort(order[np.unique(keys[nominees.peaks["entry"][order]], return_index=True)[1]])
+    return np.sort(best_of_groups(peak_odds(nominees.peaks), keys[nominees.peaks["entry"]])[0])
 
 
 def surest(settled: Nominees) -> Ints:
